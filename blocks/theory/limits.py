@@ -1,0 +1,57 @@
+"""What any code is measured against. Eb/N0 is in dB, per payload bit."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .gaussian import Array, bi_awgn_capacity, bi_awgn_dispersion, bisect, from_db, q_function
+
+SHANNON_LIMIT_DB = float(10 * np.log10(np.log(2)))
+
+
+def uncoded_ber(ebn0_db: ArrayLike) -> Array:
+    """Of plain BPSK: Q(sqrt(2 Eb/N0)).
+
+    >>> round(float(uncoded_ber(0)), 4)
+    0.0786
+    """
+    return q_function(np.sqrt(2 * from_db(ebn0_db)))
+
+
+def orthogonal_fer(k: ArrayLike, ebn0_db: ArrayLike) -> Array:
+    """Of 2^k orthogonal signals under ML decoding: the best benchmark known at unlimited bandwidth.
+
+    The largest of the 2^k - 1 wrong correlations is integrated against the chance that the right one is lower.
+    """
+    from scipy.special import log_ndtr
+
+    bits = np.asarray(k, float)[..., None]
+    mean = np.sqrt(2 * bits * from_db(ebn0_db)[..., None])
+    # The integrand lives near the wrong signals' typical maximum, or half-way to the mean if that is further.
+    typical = np.sqrt(2 * bits * np.log(2))
+    low, high = np.minimum(typical, mean) - 10, np.minimum(np.maximum(typical, mean / 2), mean) + 10
+    x = low + (high - low) * np.linspace(0, 1, 4001)
+    log_rivals = bits * np.log(2) + np.log1p(-(2.0**-bits))
+    log_hazard = np.where(x > 8, log_ndtr(-x), np.log(-log_ndtr(np.minimum(x, 8))))
+    beaten = -np.expm1(-np.exp(np.minimum(log_rivals + log_hazard, 50)))
+    density = np.exp(-((x - mean) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return np.asarray(np.minimum(np.trapezoid(density * beaten, x), 1))
+
+
+def normal_approximation_fer(k: ArrayLike, n: ArrayLike, ebn0_db: ArrayLike) -> Array:
+    """The least FER of k bits in n BPSK symbols, by the normal approximation: Q((nC - k + log2(n)/2) / sqrt(nV)).
+
+    It is not a bound. Where n is far above k its log2(n)/2 term makes it optimistic; use `orthogonal_fer` there.
+    """
+    bits, symbols = np.asarray(k, float), np.asarray(n, float)
+    snr = 2 * from_db(ebn0_db) * bits / symbols
+    slack = symbols * bi_awgn_capacity(snr) - bits + np.log2(symbols) / 2
+    return q_function(slack / np.sqrt(np.maximum(symbols * bi_awgn_dispersion(snr), 1e-300)))
+
+
+def orthogonal_threshold_db(k: ArrayLike, fer: ArrayLike) -> Array:
+    """The Eb/N0 at which orthogonal signals reach a frame error rate.
+
+    >>> round(float(orthogonal_threshold_db(40, 1e-2)), 2)
+    0.52
+    """
+    return bisect(lambda ebn0_db: orthogonal_fer(k, ebn0_db) > np.asarray(fer), -10, 25, 30)
