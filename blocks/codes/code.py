@@ -1,0 +1,46 @@
+"""What every complete code offers, so that blocks and simulations take any of them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from .arrays import Bits, Flags
+
+
+class Decoded(NamedTuple):
+    """Where `ok` is False the frame is lost, and its bits are only the decoder's best guess."""
+
+    bits: Bits  # (..., k)
+    ok: Flags  # (...)
+
+
+@runtime_checkable
+class Code(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def k(self) -> int:
+        """Payload bits."""
+
+    @property
+    def n(self) -> int:
+        """Transmitted symbols."""
+
+    def encode(self, payload: ArrayLike, /) -> Bits: ...
+
+    def decode(self, llr: ArrayLike, /) -> Decoded: ...
+
+
+def growing_lists(largest: int, adaptive: bool = True) -> Iterator[int]:
+    """The list sizes to try in turn. Growing fourfold, all the failed tries cost a third of the last.
+
+    >>> list(growing_lists(32))
+    [1, 4, 16, 32]
+    """
+    size = 1
+    while adaptive and size < largest:
+        yield size
+        size *= 4
+    yield largest

@@ -1,0 +1,70 @@
+"""Arithmetic on LLRs for kernels, good to about 1e-5.
+
+Calls to the C maths library stop a loop from vectorising, so these are short polynomials.
+"""
+
+from typing import Any
+
+from numpy import float32
+
+from .jit import inline
+
+Real = Any  # a float32 inside a kernel
+
+ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
+LN2 = 0.6931471805599453
+
+
+@inline
+def smaller(a: Real, b: Real) -> Real:
+    return a if a < b else b
+
+
+@inline
+def larger(a: Real, b: Real) -> Real:
+    return a if a > b else b
+
+
+@inline
+def exp_minus(x: Real) -> Real:
+    """exp(-x) for x >= 0, as the 32nd power of a Taylor series. Levels off at 4e-11."""
+    t = smaller(x, float32(24)) * float32(-1 / 32)
+    y = float32(1 / 24) + t * (float32(1 / 120) + t * float32(1 / 720))
+    y = ONE + t * (ONE + t * (HALF + t * (float32(1 / 6) + t * y)))
+    for _ in range(5):
+        y *= y
+    return y
+
+
+@inline
+def _log_ratio(p: Real, q: Real) -> Real:
+    """log((1 + p) / (1 + q)) for p and q in [0, 1], by the series of 2 atanh."""
+    s = (p - q) / (TWO + p + q)
+    r = s * s
+    return s * (TWO + r * (float32(2 / 3) + r * (float32(2 / 5) + r * (float32(2 / 7) + r * float32(0.245)))))
+
+
+@inline
+def doubt(llr: Real) -> Real:
+    """-log of the probability that the hard decision is right: log(1 + exp(-|llr|))."""
+    return _log_ratio(exp_minus(abs(llr)), ZERO)
+
+
+@inline
+def mean_sign(llr: Real) -> Real:
+    """The expected BPSK symbol, tanh(llr / 2)."""
+    e = exp_minus(abs(llr))
+    magnitude = (ONE - e) / (ONE + e)
+    return -magnitude if llr < 0 else magnitude
+
+
+@inline
+def min_sum(a: Real, b: Real) -> Real:
+    """The usual approximation to the LLR of the XOR of two bits."""
+    return larger(smaller(a, b), -larger(a, b))
+
+
+@inline
+def box_plus(a: Real, b: Real) -> Real:
+    """The LLR of the XOR of two bits, 2 atanh(tanh(a / 2) tanh(b / 2))."""
+    return min_sum(a, b) + _log_ratio(exp_minus(abs(a + b)), exp_minus(abs(a - b)))

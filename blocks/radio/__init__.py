@@ -1,0 +1,5 @@
+"""What happens to a signal between transmitter and receiver. Arrays in, arrays out."""
+
+from .noise import add_noise, noise_sigma, random_bits
+
+__all__ = ["add_noise", "noise_sigma", "random_bits"]

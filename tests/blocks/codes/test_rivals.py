@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from psilink.blocks import InputError
+from psilink.blocks.codes import CRC24A, Crc, TailBitingCode, TurboCode, load_code, nbiot_downlink, nbiot_uplink
+from psilink.blocks.codes.rate_matching import turbo_picks
+from psilink.blocks.codes.turbo import QPP, _encode, _extrinsic
+from psilink.blocks.simulation import simulate
+from support import bits_of, curve_at, noisy_frames, outside_vectors, reference
+
+
+def test_lte_encoders_match_srsran_and_itpp():
+    known = outside_vectors("lte_encoders")
+    assert {int(k): tuple(pair) for k, pair in known["qpp"]["f1_f2"].items()} == QPP
+    for case in known["crc24a"]["vectors"]:
+        np.testing.assert_array_equal(CRC24A.parity(bits_of(case["input"])), bits_of(case["parity"]))
+    for family, kind in (("turbo", TurboCode), ("tbcc", TailBitingCode)):
+        for case in known[family]["vectors"]:
+            np.testing.assert_array_equal(
+                kind(case["k"], Crc()).encode(bits_of(case["input"])), bits_of(case["output"])
+            )
+    for case in known["turbo_rate_matched"]["vectors"]:
+        sent = nbiot_uplink(case["tbs"], case["e"], repetitions=3).encode(bits_of(case["input"]))
+        np.testing.assert_array_equal(sent, bits_of(case["rv0"] + case["rv2"] + case["rv0"]))
+    for case in known["tbcc_rate_matched"]["vectors"]:
+        sent = nbiot_downlink(case["tbs"], case["e"]).encode(bits_of(case["input"]))
+        np.testing.assert_array_equal(sent, bits_of(case["output"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "ebn0_db", "frames"),
+    [
+        ("lte_turbo_40", 2, 8000),
+        ("lte_turbo_64", 1.5, 4000),
+        ("lte_turbo_280", 0.75, 1500),
+        ("lte_tbcc_40", 1.5, 20_000),
+        ("lte_tbcc_64", 1.5, 10_000),
+    ],
+)
+def test_lte_decoders_are_within_0_15_db_of_itpp(name, ebn0_db, frames):
+    curve = next(curve for curve in outside_vectors("itpp_lte_curves")["curves"] if curve["id"] == name)
+    code = (TurboCode if "turbo" in name else TailBitingCode)(curve["payload_bits"], Crc())
+    assert curve_at(curve, ebn0_db + 0.15) < simulate(code, ebn0_db, frames).fer < curve_at(curve, ebn0_db - 0.15)
+
+
+def test_bcjr_is_the_sum_over_all_words():
+    words = reference.all_words(7)
+    systematic, parity = np.empty((2, len(words), 10), np.uint8)
+    _encode(words, systematic, parity)
+    llr, ours = np.random.default_rng(0).normal(0, 3, (2, 1, 10)), np.empty((1, 7))
+    likelihoods = -(systematic @ llr[0, 0] + parity @ llr[1, 0])
+    exact = [np.logaddexp.reduce(likelihoods[bit == 0]) - np.logaddexp.reduce(likelihoods[bit == 1]) for bit in words.T]
+    _extrinsic(llr[0], llr[1], np.empty((11, 8)), np.empty((2, 8)), ours)
+    np.testing.assert_allclose(ours[0] + llr[0, 0, :7], exact)
+
+
+def test_viterbi_is_maximum_likelihood():
+    code = TailBitingCode(11, Crc())
+    _, llr = noisy_frames(code, -2, 300)
+    np.testing.assert_array_equal(code.decode(llr).bits, reference.ml_decode(code, llr))
+
+
+def test_a_whole_buffer_sends_each_bit_once():
+    assert sorted(turbo_picks(132, 132, 2)) == list(range(132))
+
+
+def test_repetition_lowers_esn0_and_leaves_ebn0_alone():
+    once, often = (simulate(load_code(name), 3.5, 1500).fer for name in ("turbo:40", "turbo:40x16"))
+    assert often == pytest.approx(once, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "name", ["turbo:128", "turbo:16:96x4", "tbcc:40:320x2", "polar:40", "polar:128:30000", "cm:20:4"]
+)
+def test_one_contract_for_all(name):
+    code = load_code(name)
+    payload, llr = noisy_frames(code, 30, 4)
+    llr[1, 0], llr[2] = np.nan, 0
+    out = code.decode(llr.reshape(2, 2, -1))
+    assert code.name == name
+    assert out.ok.tolist() == [[True, False], [False, True]]
+    np.testing.assert_array_equal(out.bits[out.ok], payload[[0, 3]])
+
+
+@pytest.mark.parametrize("k", [40, 128, 256, 1024])
+def test_the_polar_rival_has_the_profiles_crc_and_list(k):
+    rival, profile = load_code(f"polar:{k}").mother, load_code(f"iot{k}").profile
+    assert (rival.crc, rival.list_size) == (profile.crc, profile.decoder.list_size)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("turbo:129", "nearest are 128 and 136"),
+        ("turbo:2000", "nearest are 984 and 1000"),
+        ("turbo", "write it as turbo:BITS"),
+        ("polar:40x2", "write it as"),
+        ("polar:128:100", "symbols must be"),
+        ("tbcc:40:10", "symbols must be"),
+        ("paper:128:0", "levels must be"),
+    ],
+)
+def test_bad_names(name, message):
+    with pytest.raises(InputError, match=message):
+        load_code(name)
