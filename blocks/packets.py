@@ -1,0 +1,150 @@
+"""The packet layer: any file, as frames that each say where they belong.
+
+A data frame is a piece number of one to four bytes, then the piece. A manifest, with the file's length and
+checksum, travels in frames of its own. docs/formats.md gives the bytes.
+"""
+
+import hashlib
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from .errors import InputError
+
+VERSION = 1
+MIN_FRAME_BYTES = 5
+
+# A header of h bytes starts with h - 1 ones and a zero, and numbers the pieces below 2^(7h).
+_PIECE_LIMITS = (1 << 7, 1 << 14, 1 << 21, 1 << 28)
+_MANIFEST_MARK = 0xF0
+_LENGTH_BYTES, _DIGEST_BYTES = 5, 6
+_MANIFEST_BYTES = 1 + _LENGTH_BYTES + _DIGEST_BYTES
+_CLOSING_MANIFESTS = 2
+_READ_BYTES = 1 << 20
+
+
+def frame_bytes(payload_bits: int) -> int:
+    if payload_bits < 8 * MIN_FRAME_BYTES:
+        raise InputError(f"a file needs frames of {8 * MIN_FRAME_BYTES} bits or more; this code has {payload_bits}")
+    return payload_bits // 8
+
+
+def piece_offset(piece: int, size: int) -> int:
+    """Where a piece starts in the file, for frames of `size` bytes."""
+    return piece * (size - 1) - sum(max(0, piece - limit) for limit in _PIECE_LIMITS[:-1])
+
+
+def frame_count(length: int, size: int) -> int:
+    """The frames that a file of this length takes."""
+    pieces = bisect_left(range(_PIECE_LIMITS[-1] + 1), length, key=lambda piece: piece_offset(piece, size))
+    if pieces > _PIECE_LIMITS[-1]:
+        raise _too_large(size)
+    return pieces + (1 + _CLOSING_MANIFESTS) * _manifest_parts(size)
+
+
+def split_file(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """Frames of `size` bytes. The manifest also goes first, if the file can be read twice."""
+    if file.seekable():
+        digest = _digest(file)
+        yield from _manifest(file.tell(), digest, size)
+        file.seek(0)
+    running, length, piece = hashlib.sha256(), 0, 0
+    while data := file.read(size - (width := bisect_right(_PIECE_LIMITS, piece) + 1)):
+        if width > len(_PIECE_LIMITS):
+            raise _too_large(size)
+        header = ((1 << width) - 2) << (7 * width) | piece
+        yield (header.to_bytes(width) + data).ljust(size, b"\0")
+        running.update(data)
+        length, piece = length + len(data), piece + 1
+    for _ in range(_CLOSING_MANIFESTS):
+        yield from _manifest(length, running.digest()[:_DIGEST_BYTES], size)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What became of a file."""
+
+    length: int | None  # None if no manifest arrived
+    received: int  # bytes
+    lost: list[tuple[int, int]]  # half-open byte ranges, left as zeros
+    intact: bool  # complete, and the checksum agrees
+
+    def __str__(self) -> str:
+        if self.intact:
+            return f"all {self.received:,} bytes arrived, and the checksum agrees"
+        if self.length is None and not self.received:
+            return "nothing arrived: all bytes were lost"
+        ranges = ", ".join(f"{start}-{end - 1}" for start, end in self.lost[:20])
+        more = f" and {len(self.lost) - 20:,} more ranges" if len(self.lost) > 20 else ""
+        lost = f"; lost bytes {ranges}{more}" if self.lost else ""
+        if self.length is None:
+            return f"{self.received:,} bytes arrived{lost}; the length and checksum were lost, so the end may be too"
+        return f"{self.received:,} of {self.length:,} bytes arrived{lost or ', but the checksum differs'}"
+
+
+class Reassembler:
+    """Writes each piece at its place in a seekable file, in whatever order they come."""
+
+    def __init__(self, file: IO[bytes], size: int) -> None:
+        self._file, self._size = file, size
+        self._manifest: dict[int, bytes] = {}
+        self._bounds: list[int] = []  # start, end, start, end, ... of the ranges received
+
+    def add(self, frame: bytes) -> None:
+        if frame[0] >= _MANIFEST_MARK:
+            if frame[0] == _MANIFEST_MARK and frame[1] != VERSION:
+                raise InputError(
+                    f"the packets are version {frame[1]}, and this psilink reads version {VERSION}; "
+                    "upgrade it, or check that the sender sends a file"
+                )
+            self._manifest[frame[0] - _MANIFEST_MARK] = frame[1:]
+            return
+        width = 9 - (frame[0] ^ 0xFF).bit_length()
+        start = piece_offset(int.from_bytes(frame[:width]) & (_PIECE_LIMITS[width - 1] - 1), self._size)
+        data = frame[width:]
+        self._file.seek(start)
+        self._file.write(data)
+        low, high = bisect_left(self._bounds, start), bisect_right(self._bounds, start + len(data))
+        self._bounds[low:high] = [start] * (low % 2 == 0) + [start + len(data)] * (high % 2 == 0)
+
+    def finish(self) -> Delivery:
+        """Cut or extend the file to its true length, and check it."""
+        parts = [self._manifest.get(index, b"") for index in range(_manifest_parts(self._size))]
+        manifest = b"".join(parts) if all(parts) else None
+        length = int.from_bytes(manifest[1 : 1 + _LENGTH_BYTES]) if manifest else None
+        if length is not None and length > piece_offset(_PIECE_LIMITS[-1], self._size):
+            manifest = length = None
+        end = max(self._bounds, default=0) if length is None else length
+        edges = [0, *(min(bound, end) for bound in self._bounds), end]
+        lost = [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
+        if self._file.seek(0, 2) < end:
+            self._file.seek(end - 1)
+            self._file.write(b"\0")
+        self._file.truncate(end)
+        self._file.flush()
+        expected = manifest[1 + _LENGTH_BYTES : _MANIFEST_BYTES] if manifest else None
+        intact = expected is not None and not lost and _digest(self._file) == expected
+        return Delivery(length, end - sum(stop - start for start, stop in lost), lost, intact)
+
+
+def _digest(file: IO[bytes]) -> bytes:
+    running = hashlib.sha256()
+    file.seek(0)
+    while data := file.read(_READ_BYTES):
+        running.update(data)
+    return running.digest()[:_DIGEST_BYTES]
+
+
+def _manifest_parts(size: int) -> int:
+    return -(-_MANIFEST_BYTES // (size - 1))
+
+
+def _manifest(length: int, digest: bytes, size: int) -> Iterator[bytes]:
+    body = bytes([VERSION]) + length.to_bytes(_LENGTH_BYTES) + digest
+    for part in range(_manifest_parts(size)):
+        yield (bytes([_MANIFEST_MARK + part]) + body[part * (size - 1) : (part + 1) * (size - 1)]).ljust(size, b"\0")
+
+
+def _too_large(size: int) -> InputError:
+    return InputError(f"these frames carry files of up to {piece_offset(_PIECE_LIMITS[-1], size):,} bytes; split it")

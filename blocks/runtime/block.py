@@ -1,0 +1,216 @@
+"""What a block is: declared ports, and a step on arrays. Nothing here touches a socket."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError
+from .frames import Frames
+from .ports import ANY, Port
+
+# Frames for a block's first output, or for the one named.
+Output = Frames | tuple[str, Frames]
+
+# How far one input of a block may run ahead of another before it is left to wait.
+_LEAD_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """One port of a block, written block["name"]. No name means its first."""
+
+    block: "Block"
+    port: str | None = None
+
+
+class Block:
+    """The base of every block. Declare `inputs` and `outputs`, then override one of three steps.
+
+    - `work` maps arrays to arrays, a row a frame. Frame numbers and tags follow by themselves.
+    - `process` takes and yields `Frames`, to read tags or to change the number of frames.
+    - `generate` makes a source.
+
+    A subclass need not call `super().__init__()`.
+    """
+
+    inputs: Mapping[str, Port] = {}
+    outputs: Mapping[str, Port] = {}
+
+    label: str | None = None
+    # Output frame length over input frame length, if fixed: it carries the length check through this block.
+    stretch: float | None = None
+    # Whether the runtime may split and merge the batches that arrive.
+    rebatch = True
+    # Set by the runtime when the run is cut short. A source that waits for data must watch it.
+    stopping = threading.Event()
+
+    def work(self, *arrays: Any, **options: Any) -> Any:
+        """One array an input, with matching rows. Return one array an output (a tuple for several)."""
+        raise NotImplementedError(f"{type(self).__name__} has inputs, so it must define work() or process()")
+
+    def process(self, port: str, frames: Frames) -> Iterable[Output]:
+        """Take a batch from one input, and yield whatever is ready."""
+        for matched in self.match(port, frames):
+            result = self.work(*(batch.data for batch in matched))
+            if not self.outputs:
+                continue
+            results = result if len(self.outputs) > 1 else (result,)
+            if result is None or len(results) != len(self.outputs):
+                raise ValueError(f"work() must return an array for each of: {', '.join(self.outputs)}")
+            tags = {name: column for batch in reversed(matched) for name, column in batch.tags.items()}
+            if len(matched) > 1 and "ok" in tags:
+                tags["ok"] = np.logical_and.reduce([batch.ok for batch in matched])
+            for name, data in zip(self.outputs, results, strict=True):
+                yield name, Frames(np.asarray(data), matched[0].numbers, tags)
+
+    def generate(self) -> Iterable[Any]:
+        """For a source: yield arrays (numbered in order) or `Output`. The stream ends when this does."""
+        raise NotImplementedError(f"{type(self).__name__} has no inputs, so it must define generate()")
+
+    def prepare(self) -> None:
+        """Before the run's clock starts, in each process: do what is slow the first time. Open nothing."""
+
+    def start(self) -> None:
+        """Before the first frame, where the block will run: open files and reset counts."""
+
+    def flush(self) -> Iterable[Output]:
+        """At the end of the stream: yield what is still held back."""
+        return ()
+
+    def stop(self) -> None:
+        """Last of all, also after an error or Ctrl-C: close what `start` opened."""
+
+    def report(self) -> dict[str, Any]:
+        """Plain values for the run's status. Called from another thread at any time."""
+        return {}
+
+    def wants(self, port: str) -> bool:
+        """False leaves an input unread for now, which holds back its sender."""
+        return self._unmatched_bytes[port] < _LEAD_BYTES
+
+    def awaits_feedback(self) -> bool:
+        """True while frames are out in a loop, so that the end of the stream must wait."""
+        return False
+
+    def resolve(self, inputs: Mapping[str, Port]) -> dict[str, Port]:
+        """The output types, given what really feeds each input. An output of ANY copies the first input."""
+        source = next(iter(inputs.values()), ANY)
+        length = round(source.length * self.stretch) if source.length and self.stretch else None
+        return {
+            name: replace(source if port.kind == ANY.kind else port, length=port.length or length, feedback=False)
+            for name, port in self.outputs.items()
+        }
+
+    def match(self, port: str, frames: Frames) -> Iterable[list[Frames]]:
+        """Yield a batch for every input, with equal frame numbers. A frame that one input skips is dropped."""
+        if len(self.inputs) == 1:
+            yield [frames]
+            return
+        queues = self._unmatched
+        queues[port].append(frames)
+        self._unmatched_bytes[port] += frames.data.nbytes
+        while all(queues.values()):
+            heads = [queue.popleft() for queue in queues.values()]
+            reach = min(head.numbers[-1] for head in heads)
+            shared = heads[0].numbers
+            for head in heads[1:]:
+                shared = np.intersect1d(shared, head.numbers)
+            for name, head in zip(queues, heads, strict=True):
+                used = int(head.numbers.searchsorted(reach, "right"))
+                self._unmatched_bytes[name] -= head.data[:used].nbytes
+                if used < len(head):
+                    queues[name].appendleft(head[used:])
+            if shared.size:
+                yield [head[head.numbers.searchsorted(shared)] for head in heads]
+
+    @cached_property
+    def _unmatched(self) -> dict[str, deque[Frames]]:
+        return {port: deque() for port in self.inputs}
+
+    @cached_property
+    def _unmatched_bytes(self) -> dict[str, int]:
+        return dict.fromkeys(self.inputs, 0)
+
+    def named(self, label: str) -> Self:
+        """Give the block the name that errors and statistics will use."""
+        self.label = label
+        return self
+
+    def __getitem__(self, port: str) -> Endpoint:
+        return Endpoint(self, port)
+
+
+class Wired:
+    """Something in which blocks are connected: a flowgraph or a composite."""
+
+    @cached_property
+    def connections(self) -> list[tuple[Endpoint, Endpoint]]:
+        return []
+
+    def connect(self, *chain: Block | Endpoint) -> Self:
+        """Connect each block to the next. Use block["port"] for any port but the first."""
+        if len(chain) < 2:
+            raise InputError("connect() needs at least two blocks, as in connect(source, sink)")
+        ends = [_endpoint(item) for item in chain]
+        self.connections.extend(zip(ends, ends[1:], strict=False))  # noqa: RUF007
+        return self
+
+
+class Composite(Block, Wired):
+    """Several blocks that are wired and used as one. In `__init__`, `connect` them and `expose` their ports."""
+
+    inner_inputs: Mapping[str, Endpoint] = {}
+    inner_outputs: Mapping[str, Endpoint] = {}
+
+    def expose(self, inputs: Mapping[str, Block | Endpoint], outputs: Mapping[str, Block | Endpoint]) -> None:
+        """Name the inner ports that are this block's own."""
+        self.inner_inputs = {name: _endpoint(item) for name, item in inputs.items()}
+        self.inner_outputs = {name: _endpoint(item) for name, item in outputs.items()}
+        self.inputs = {name: end.block.inputs[port_name(end, "input")] for name, end in self.inner_inputs.items()}
+        self.outputs = {name: end.block.outputs[port_name(end, "output")] for name, end in self.inner_outputs.items()}
+
+
+class WiringError(InputError):
+    """Blocks are connected in a way that cannot run."""
+
+
+def name_of(block: Block) -> str:
+    return block.label or type(block).__name__
+
+
+def port_name(end: Endpoint, direction: str) -> str:
+    """The input or output that an endpoint means."""
+    ports = end.block.inputs if direction == "input" else end.block.outputs
+    if not ports:
+        raise WiringError(f"{name_of(end.block)} has no {direction}; check the order of the blocks in connect()")
+    if end.port is not None and end.port not in ports:
+        raise WiringError(f"{name_of(end.block)} has no {direction} {end.port!r}; it has: {', '.join(ports)}")
+    return end.port or next(iter(ports))
+
+
+def _endpoint(item: Block | Endpoint) -> Endpoint:
+    if isinstance(item, Block):
+        return Endpoint(item)
+    if not isinstance(item, Endpoint):
+        hint = f"; write {item.__name__}(...)" if isinstance(item, type) else ""
+        raise WiringError(f"only blocks and their ports can be connected, not {item!r}{hint}")
+    return item
+
+
+def as_outputs(block: Block, results: Iterable[Any]) -> Iterable[tuple[str, Frames]]:
+    """What a block's step yields, as (output, frames) in the declared type. Empty batches are left out."""
+    counts = dict.fromkeys(block.outputs, 0)
+    for result in results:
+        port, item = result if isinstance(result, tuple) else (next(iter(counts), "out"), result)
+        if port not in counts:
+            raise ValueError(f"it sent frames to {port!r}, which is not among its declared outputs")
+        frames = item if isinstance(item, Frames) else Frames.of(item, counts[port])
+        counts[port] += len(frames)
+        if len(frames):
+            data = block.outputs[port].conform(frames.data)
+            yield port, frames if data is frames.data else frames.carrying(data)

@@ -1,0 +1,114 @@
+"""The two ends of an edge: a ZeroMQ PAIR socket with back-pressure counted in bytes.
+
+ZeroMQ's own limit counts messages, and a message may be 100 bytes or 100 MB. So the receiver grants
+credit instead, and the sender may send while it has any: an edge holds its window and one message more.
+"""
+
+import struct
+import threading
+from typing import Any
+
+import zmq
+
+from . import wire
+from .frames import Frames
+from .ports import Port
+
+WINDOW_BYTES = 4 << 20
+POLL_MS = 50
+
+# What ZeroMQ spends on a queued message, charged so that tiny ones are bounded too.
+_MESSAGE_BYTES = 16 << 10
+_CREDIT = struct.Struct("<q")
+_FAREWELL = 0  # the credit that acknowledges the end of the stream
+
+Socket = zmq.Socket[bytes]
+
+
+class Stopped(BaseException):
+    """Unwinds a block's thread when the run is cut short."""
+
+
+def _socket(context: zmq.Context[Socket]) -> Socket:
+    socket = context.socket(zmq.PAIR)
+    socket.hwm = socket.linger = 0
+    socket.rcvtimeo = socket.sndtimeo = POLL_MS
+    return socket
+
+
+def _charge(parts: list[Any]) -> int:
+    return _MESSAGE_BYTES + sum(len(part) for part in parts)
+
+
+class Outlet:
+    """The sending end, which binds."""
+
+    def __init__(self, context: zmq.Context[Socket], address: str, port: Port, stopping: threading.Event) -> None:
+        self.socket = _socket(context)
+        self.socket.bind(address)
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.port = port
+        self.messages = 0
+        self.waiting = False
+        self._stopping = stopping
+        self._credit = 0
+
+    def send(self, parts: list[Any]) -> None:
+        while self._credit <= 0:
+            self._credit += self._next_credit()
+        self._credit -= _charge(parts)
+        for part in parts[:-1]:
+            self.socket.send(part, zmq.SNDMORE)
+        self.socket.send(parts[-1], copy=False)
+        self.messages += 1
+
+    def await_farewell(self) -> None:
+        """Closing earlier would discard what is still queued."""
+        while self._next_credit() != _FAREWELL:
+            pass
+
+    def _next_credit(self) -> int:
+        self.waiting = True
+        while not self._stopping.is_set():
+            try:
+                credit: int = _CREDIT.unpack(self.socket.recv())[0]
+            except zmq.Again:
+                continue
+            self.waiting = False
+            return credit
+        raise Stopped
+
+
+class Inlet:
+    """The receiving end, which connects."""
+
+    def __init__(self, context: zmq.Context[Socket], address: str, port: Port) -> None:
+        self.socket = _socket(context)
+        self.socket.connect(address)
+        self.messages = 0
+        self.ended = False
+        self._owed = 0
+        # A loop's return edge must never block, or the loop could lock itself.
+        self._grant(1 << 62 if port.feedback else WINDOW_BYTES)
+        self._grants = not port.feedback
+
+    def receive(self) -> Frames | None:
+        """The next batch, or None if nothing is waiting or the stream has ended."""
+        try:
+            header = self.socket.recv(zmq.DONTWAIT, copy=False)
+        except zmq.Again:
+            return None
+        parts = [header.buffer, self.socket.recv(copy=False).buffer] if header.more else [header.buffer]
+        self.messages += 1
+        self._owed += _charge(parts)
+        frames = wire.decode(parts)[1]
+        if frames is None:
+            self.ended = True
+            self._grant(_FAREWELL)
+        elif self._grants and self._owed >= WINDOW_BYTES // 2:
+            self._grant(self._owed)
+            self._owed = 0
+        return frames
+
+    def _grant(self, credit: int) -> None:
+        self.socket.send(_CREDIT.pack(credit))

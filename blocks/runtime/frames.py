@@ -1,0 +1,85 @@
+"""A batch of frames: what travels along an edge."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Column = NDArray[Any] | list[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """One row of `data` a frame. Each tag holds one value a frame, as an array or a list.
+
+    >>> frames = Frames.of([[0, 1], [1, 1]], first=7).tagged(ok=[True, False])
+    >>> frames[1:].numbers.tolist(), frames[1:].tags
+    ([8], {'ok': [False]})
+    """
+
+    data: NDArray[Any]
+    numbers: NDArray[np.int64]
+    tags: Mapping[str, Column] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.data.ndim < 2 or self.numbers.shape != self.data.shape[:1]:
+            raise ValueError(
+                f"{self.numbers.size} frames need an array of shape ({self.numbers.size}, length), "
+                f"not {self.data.shape}"
+            )
+        for name, column in self.tags.items():
+            if not isinstance(column, np.ndarray | list) or len(column) != len(self):
+                raise ValueError(f"tag {name!r} needs an array or a list of {len(self)} values, one a frame")
+
+    @classmethod
+    def of(cls, data: ArrayLike, first: int = 0) -> "Frames":
+        """Consecutively numbered frames. A one-dimensional array is a single frame."""
+        array = np.atleast_2d(np.asarray(data))
+        return cls(array, np.arange(first, first + len(array)))
+
+    @classmethod
+    def joined(cls, batches: Sequence["Frames"]) -> "Frames":
+        """Batches that are `alike`, as one."""
+        if len(batches) == 1:
+            return batches[0]
+        tags: dict[str, Column] = {}
+        for name in batches[0].tags:
+            columns = [batch.tags[name] for batch in batches]
+            as_array = isinstance(columns[0], np.ndarray)
+            tags[name] = np.concatenate(columns) if as_array else [value for part in columns for value in part]
+        data = np.concatenate([batch.data for batch in batches])
+        return cls(data, np.concatenate([batch.numbers for batch in batches]), tags)
+
+    def alike(self, other: "Frames") -> bool:
+        """Whether both have the same frame shape, dtype and tags."""
+        return self._layout() == other._layout()
+
+    def _layout(self) -> tuple[Any, ...]:
+        tags = {k: (v.dtype, v.shape[1:]) if isinstance(v, np.ndarray) else None for k, v in self.tags.items()}
+        return self.data.dtype, self.data.shape[1:], tags
+
+    def carrying(self, data: ArrayLike) -> "Frames":
+        """The same frames, with other data."""
+        return Frames(np.asarray(data), self.numbers, self.tags)
+
+    def tagged(self, **tags: Column) -> "Frames":
+        """The same frames, with tags added or replaced."""
+        return Frames(self.data, self.numbers, {**self.tags, **tags})
+
+    @property
+    def ok(self) -> NDArray[np.bool_]:
+        """False for each frame that a decoder has marked as bad."""
+        return np.asarray(self.tags["ok"], bool) if "ok" in self.tags else np.ones(len(self), bool)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Frames":
+        """The frames picked by a slice, a mask or an array of positions."""
+        tags: dict[str, Column] = {
+            name: column[which] if isinstance(column, np.ndarray) else [column[i] for i in np.arange(len(self))[which]]
+            for name, column in self.tags.items()
+        }
+        return Frames(self.data[which], self.numbers[which], tags)

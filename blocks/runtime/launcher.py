@@ -1,0 +1,73 @@
+"""The far side of a multi-process run: loads the blocks once, then forks a process for each.
+
+Forking from a fresh, single-threaded interpreter is safe, and shares the imported libraries and the
+compiled kernels. The launcher stays behind to take its process group down if the parent dies.
+"""
+
+import contextlib
+import os
+import pickle
+import shutil
+import signal
+import sys
+from multiprocessing.connection import Connection
+
+from .host import Assignment, Host
+from .runner import as_block_error
+from .status import BlockError
+
+HEARTBEAT_SECONDS = 0.1
+
+
+def main() -> None:
+    """Arguments: one control socket's descriptor a block. Standard input brings the work, then stays open."""
+    controls = [Connection(int(descriptor)) for descriptor in sys.argv[1:]]
+    names, pickled = pickle.load(sys.stdin.buffer)
+    assignments: list[Assignment] = []
+    for name, control, one in zip(names, controls, pickled, strict=True):
+        try:
+            assignments.append(pickle.loads(one))
+            assignments[-1].prepare()
+        except Exception as error:
+            control.send(error if isinstance(error, BlockError) else as_block_error(name, error))
+            sys.stdin.buffer.read()
+            return
+    for assignment, control in zip(assignments, controls, strict=True):
+        if os.fork() == 0:
+            try:
+                for other in controls:
+                    if other is not control:
+                        other.close()
+                _serve(assignment, control)
+                sys.stdout.flush()
+            finally:
+                os._exit(0)
+        control.close()
+
+    sys.stdin.buffer.read()  # returns when the parent is done, or dead
+    if assignments[0].folder:
+        shutil.rmtree(assignments[0].folder, ignore_errors=True)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _serve(assignment: Assignment, control: Connection) -> None:
+    """Run one block, and keep the parent informed until it says stop or goes away."""
+    host = Host(assignment)
+    with contextlib.suppress(EOFError, OSError):
+        try:
+            control.send(host.bind())
+            addresses = control.recv()
+            if addresses:
+                host.start(addresses)
+            while addresses and not host.error() and not control.poll(0):
+                finished = host.wait(HEARTBEAT_SECONDS)
+                control.send(host.status())
+                if finished and not host.error():
+                    control.poll(None)  # closing now could discard the last acknowledgements
+        except Exception as error:
+            control.send(as_block_error(next(iter(assignment.blocks)), error))
+        finally:
+            if host.error():
+                control.send(host.error())
+            host.close()
+        control.send(host.status())

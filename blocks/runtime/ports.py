@@ -1,0 +1,56 @@
+"""Port types. A type says what the numbers mean, so LLRs and symbols differ although both are float32."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Port:
+    """What one input takes or one output gives.
+
+    >>> str(LLR.of(128))
+    '128 LLRs a frame'
+    """
+
+    kind: str
+    dtype: str | None
+    length: int | None = None  # items in a frame, where the block fixes that
+    feedback: bool = False  # an input that closes a loop
+
+    def of(self, length: int) -> "Port":
+        """The same type, with frames of a fixed length."""
+        return replace(self, length=length)
+
+    def closing_loop(self) -> "Port":
+        """The same type, as the input through which a loop returns. Its block must bound what circulates."""
+        return replace(self, feedback=True)
+
+    def accepts(self, source: "Port") -> bool:
+        same_kind = self.kind == source.kind or ANY.kind in (self.kind, source.kind)
+        return same_kind and (self.length == source.length or None in (self.length, source.length))
+
+    def conform(self, data: NDArray[Any]) -> NDArray[Any]:
+        """A batch of frames in this port's dtype, or a ValueError if it is something else."""
+        if self.length not in (None, data.shape[-1]):
+            raise ValueError(f"expected {self}, but got an array of shape {data.shape}")
+        if self.dtype is None or data.dtype == self.dtype:
+            return data
+        lossy = np.dtype(self.dtype).kind in "iu"
+        if data.dtype.kind in ("biufc" if np.dtype(self.dtype).kind == "c" else "biuf"):
+            with np.errstate(all="ignore"):
+                converted = data.astype(self.dtype)
+            if not lossy or np.array_equal(converted, data):
+                return converted
+        raise ValueError(f"expected {self} as {self.dtype}, but got {data.dtype} values that do not fit")
+
+    def __str__(self) -> str:
+        return self.kind if self.length is None else f"{self.length} {self.kind} a frame"
+
+
+ANY = Port("anything", None)
+BITS = Port("bits", "uint8")
+SYMBOLS = Port("symbols", "float32")
+LLR = Port("LLRs", "float32")

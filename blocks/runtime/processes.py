@@ -1,0 +1,134 @@
+"""The near side of a multi-process run: starts the launcher, and listens to each block's process."""
+
+import contextlib
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+import time
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+import cloudpickle
+
+from ..errors import InputError
+from .host import GRACE_SECONDS, Assignment
+from .status import BlockError, BlockStatus
+from .wiring import Edge
+
+SILENCE_SECONDS = 10.0
+
+_BOOT = "import sys, pickle; sys.path[:] = pickle.load(sys.stdin.buffer); import {0} as m; m.main()"
+
+
+class Processes:
+    """A process for each assignment. Blocks reach them through a private pipe; edges never carry pickles."""
+
+    def __init__(self, assignments: dict[str, Assignment]) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("the ipc and tcp transports need Linux or macOS; use inproc here")
+        pickled = [_pickled(name, assignment) for name, assignment in assignments.items()]
+        self.status = {name: BlockStatus(name) for name in assignments}
+        self._controls: dict[Connection, str] = {}
+        self._heard: dict[str, float] = {}
+        far_ends = []
+        for name in assignments:
+            near, far = socket.socketpair()
+            self._controls[Connection(near.detach())] = name
+            far_ends.append(far)
+        descriptors = [far.fileno() for far in far_ends]
+        command = [sys.executable, "-P", "-c", _BOOT.format(f"{__package__}.launcher"), *map(str, descriptors)]
+        # A session of its own: Ctrl-C reaches the parent only, and one signal ends the whole group.
+        self._launcher = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=descriptors, start_new_session=True)
+        for far in far_ends:
+            far.close()
+        self._work = pickle.dumps(sys.path) + pickle.dumps((list(assignments), pickled))
+
+    def bind(self) -> dict[Edge, str]:
+        assert self._launcher.stdin is not None
+        with contextlib.suppress(BrokenPipeError):  # reported below, as a process that ended
+            self._launcher.stdin.write(self._work)
+            self._launcher.stdin.flush()
+        addresses: dict[Edge, str] = {}
+        silent = list(self._controls)
+        while silent:
+            for control in self._readable(silent, None):
+                addresses |= self._receive(control)
+                silent.remove(control)
+        return addresses
+
+    def start(self, addresses: dict[Edge, str]) -> None:
+        for control, name in self._controls.items():
+            with contextlib.suppress(OSError):
+                control.send(addresses)
+            self._heard[name] = time.monotonic()
+
+    def listen(self) -> None:
+        """Take in the latest status, or raise the error of a block that failed, died or froze."""
+        while ready := self._readable(list(self._controls), 0):
+            for control in ready:
+                self.status |= self._receive(control)
+                self._heard[self._controls[control]] = time.monotonic()
+        for name, heard in self._heard.items():
+            if not self.status[name].finished and time.monotonic() - heard > SILENCE_SECONDS:
+                raise BlockError(name, f"its process has not answered for {SILENCE_SECONDS:g} s")
+
+    def close(self) -> None:
+        """Ask every process to stop, collect its last status, and leave none behind."""
+        try:
+            for control in self._controls:
+                with contextlib.suppress(OSError):
+                    control.send(None)
+            deadline = time.monotonic() + GRACE_SECONDS
+            running = list(self._controls) if self._heard else []
+            while running and (ready := self._readable(running, max(0.0, deadline - time.monotonic()))):
+                for control in ready:
+                    try:
+                        self.status |= self._receive(control)
+                    except BlockError:
+                        running.remove(control)
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._launcher.pid, signal.SIGKILL)
+            self._launcher.communicate()
+            for control in self._controls:
+                control.close()
+
+    @staticmethod
+    def _readable(controls: list[Connection], seconds: float | None) -> list[Connection]:
+        ready = wait(controls, seconds)
+        return [control for control in controls if control in ready]
+
+    def _receive(self, control: Connection) -> Any:
+        try:
+            message = control.recv()
+        except (EOFError, OSError):
+            raise BlockError(self._controls[control], "its process ended unexpectedly") from None
+        if isinstance(message, BlockError):
+            raise message
+        return message
+
+
+def _pickled(name: str, assignment: Assignment) -> bytes:
+    # A class from a module that was loaded by path, as test runners do, has to travel whole.
+    homes = {kind.__module__ for kind in type(assignment.blocks[name]).__mro__} - {"builtins", "__main__"}
+    strays = [sys.modules[home] for home in homes & sys.modules.keys() if not _importable(home.partition(".")[0])]
+    for module in strays:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        pickled: bytes = cloudpickle.dumps(assignment)
+    except Exception as error:
+        raise InputError(
+            f"{name} cannot move to another process ({error}); open files and sockets in its start(), "
+            "or use the inproc transport"
+        ) from None
+    finally:
+        for module in strays:
+            cloudpickle.unregister_pickle_by_value(module)
+    return pickled
+
+
+def _importable(package: str) -> bool:
+    return any(finder.find_spec(package, None) for finder in sys.meta_path)

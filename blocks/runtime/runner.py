@@ -1,0 +1,139 @@
+"""Drives one block: reads its edges, calls its steps, sends what they yield."""
+
+import threading
+import time
+import traceback
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import zmq
+
+from ..errors import InputError, RunError
+from . import wire
+from .block import Block, as_outputs
+from .edges import POLL_MS, Inlet, Outlet, Stopped
+from .frames import Frames
+from .status import BlockError, BlockStatus
+from .wiring import Edge
+
+# Large enough to hide the cost of a message, small enough to stay in cache.
+BATCH_BYTES = 2 << 20
+_MERGE_BELOW_BYTES = 64 << 10
+
+
+class Runner(threading.Thread):
+    def __init__(self, name: str, block: Block, stopping: threading.Event) -> None:
+        super().__init__(name=name, daemon=True)
+        self.block = block
+        self.inlets: dict[str, Inlet] = {}
+        self.outlets: dict[Edge, Outlet] = {}
+        self.error: BlockError | None = None
+        self._status = BlockStatus(name)
+        self._stopping = block.stopping = stopping
+        self._batch_frames = 1  # until the block shows how much it makes of one
+
+    def status(self) -> BlockStatus:
+        full = next((str(edge) for edge, outlet in self.outlets.items() if outlet.waiting), None)
+        return replace(
+            self._status,
+            messages=sum(end.messages for ends in (self.inlets, self.outlets) for end in ends.values()),
+            waiting_for=full or self._status.waiting_for,
+            report=self.block.report(),
+        )
+
+    def run(self) -> None:
+        try:
+            try:
+                self.block.start()
+                self._stream()
+            except Stopped:
+                pass
+            finally:
+                self.block.stop()
+        except BaseException as error:
+            self.error = as_block_error(self.name, error)
+        finally:
+            self._status.cpu_seconds = time.thread_time()
+            self._status.finished = True
+
+    def _stream(self) -> None:
+        block = self.block
+        if not block.inputs:
+            self._emit(block.generate())
+        forward = [self.inlets[name] for name, port in block.inputs.items() if not port.feedback]
+        while not all(inlet.ended for inlet in forward) or block.awaits_feedback():
+            for port in self._readable([port for port in self.inlets if block.wants(port)]):
+                for frames in self._receive(self.inlets[port]):
+                    self._process(port, frames)
+        self._emit(block.flush())
+        for outlet in self.outlets.values():
+            outlet.send(wire.END_OF_STREAM)
+        while not all(inlet.ended for inlet in self.inlets.values()):
+            for port in self._readable(list(self.inlets)):
+                if self.inlets[port].receive() is not None:
+                    raise RunError(f"frames returned to {port!r} after the end; define awaits_feedback()")
+        for outlet in self.outlets.values():
+            outlet.await_farewell()
+
+    def _readable(self, ports: list[str]) -> list[str]:
+        self._checkpoint()
+        sockets: dict[Any, str] = {self.inlets[port].socket: port for port in ports if not self.inlets[port].ended}
+        if not sockets:
+            self._stopping.wait(POLL_MS / 1000)
+        ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], POLL_MS) if sockets else []
+        self._status.waiting_for = None if ready else "input"
+        return [sockets[socket] for socket, _ in ready]
+
+    def _receive(self, inlet: Inlet) -> list[Frames]:
+        """One message, merged with the small ones that already wait behind it."""
+        batches: list[Frames] = []
+        size = 0
+        while (frames := inlet.receive()) is not None:
+            if batches and not (frames.data.nbytes < _MERGE_BELOW_BYTES and frames.alike(batches[0])):
+                return [Frames.joined(batches), frames]
+            batches.append(frames)
+            size += frames.data.nbytes + 256
+            if size >= _MERGE_BELOW_BYTES or not self.block.rebatch:
+                break
+        return [Frames.joined(batches)] if batches else []
+
+    def _process(self, port: str, frames: Frames) -> None:
+        data = self.block.inputs[port].conform(frames.data)
+        data.flags.writeable = False  # as it always is unless merged or converted
+        frames = frames if data is frames.data else frames.carrying(data)
+        done = 0
+        while done < len(frames):
+            whole = not self.block.rebatch or (done == 0 and len(frames) <= self._batch_frames)
+            batch = frames if whole else frames[done : done + self._batch_frames]
+            done += len(batch)
+            self._status.frames_in += len(batch)
+            # An encoder may turn 100 bytes into 100 MB: size the next batch by what this one became.
+            made = max(self._emit(self.block.process(port, batch)), batch.data.nbytes, 1)
+            self._batch_frames = max(1, BATCH_BYTES * len(batch) // made)
+
+    def _emit(self, results: Iterable[Any]) -> int:
+        size = 0
+        for port, frames in as_outputs(self.block, results):
+            outlets = [outlet for edge, outlet in self.outlets.items() if edge.output == port]
+            parts = wire.encode(frames, outlets[0].port.kind)
+            for outlet in outlets:
+                outlet.send(parts)
+            size += frames.data.nbytes
+            self._status.frames_out += len(frames)
+            self._checkpoint()
+        self._checkpoint()
+        return size
+
+    def _checkpoint(self) -> None:
+        self._status.cpu_seconds = time.thread_time()
+        if self._stopping.is_set():
+            raise Stopped
+
+
+def as_block_error(name: str, error: BaseException) -> BlockError:
+    """Name the block in an error. The traceback goes along as a note, which can cross processes."""
+    explains_itself = isinstance(error, InputError | RunError | OSError)
+    failure = BlockError(name, str(error) if explains_itself else f"{type(error).__name__}: {error}")
+    failure.add_note("".join(traceback.format_exception(error)).rstrip())
+    return failure

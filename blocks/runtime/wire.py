@@ -1,0 +1,99 @@
+"""The native wire format: a msgpack header, then the raw array in a ZeroMQ frame of its own."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .frames import Frames
+
+VERSION = 1
+MAX_HEADER_BYTES = 1 << 28
+
+_ARRAY_EXTENSION = 1
+_DTYPE_NAMES = "bool int8 uint8 int16 uint16 int32 uint32 int64 uint64 float32 float64 complex64 complex128"
+_DTYPES = {name: np.dtype(name).newbyteorder("<") for name in _DTYPE_NAMES.split()}
+_NAMES = {dtype.newbyteorder(order): name for name, dtype in _DTYPES.items() for order in ("<", ">")}
+
+END_OF_STREAM = [msgpack.packb({"version": VERSION, "type": "end"})]
+
+
+class WireError(InputError):
+    """A message is not in the format that was expected."""
+
+
+def encode(frames: Frames, kind: str) -> list[Any]:
+    """The two parts of a message. The second is a view of the data where its layout allows."""
+    dtype, shape, data = _describe(frames.data)
+    header = {
+        "version": VERSION,
+        "type": kind,
+        "dtype": dtype,
+        "shape": shape,
+        "frames": frames.numbers.tolist(),
+        "tags": dict(frames.tags),
+    }
+    return [msgpack.packb(header, default=_pack_array), data]
+
+
+def decode(parts: Sequence[Any]) -> tuple[str, Frames | None]:
+    """The type and the frames of a message; None for the end of the stream. The data is read-only."""
+    try:
+        if len(parts[0]) > MAX_HEADER_BYTES:
+            raise ValueError(f"its header is over {MAX_HEADER_BYTES} bytes")
+        header = msgpack.unpackb(parts[0], ext_hook=_unpack_array, strict_map_key=False)
+        version, kind = header["version"], header["type"]
+        if version != VERSION:
+            raise WireError(f"the peer sends wire version {version!r}, and this is {VERSION}; upgrade psilink")
+        if kind == "end" and len(parts) == 1:
+            return kind, None
+        if len(parts) != 2 or not isinstance(kind, str) or not isinstance(header["tags"], dict):
+            raise ValueError("it should be a header with a type and tags, then one array")
+        numbers = np.array(header["frames"])
+        if numbers.size and numbers.dtype != np.int64:
+            raise ValueError("its frame numbers are not integers")
+        data = _array(header["dtype"], header["shape"], parts[1])
+        return kind, Frames(data, numbers.astype(np.int64, copy=False), header["tags"])
+    except WireError:
+        raise
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError, msgpack.UnpackException) as error:
+        reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+        raise WireError(f"not a psilink message: {reason or type(error).__name__}") from None
+
+
+def _describe(array: NDArray[Any]) -> tuple[str, list[int], memoryview]:
+    if array.dtype not in _NAMES:
+        raise TypeError(f"an array of {array.dtype} cannot be sent; use one of {_DTYPE_NAMES}, or a list")
+    name = _NAMES[array.dtype]
+    return name, list(array.shape), np.ascontiguousarray(array, _DTYPES[name]).reshape(-1).view(np.uint8).data
+
+
+def _array(name: str, shape: list[int], buffer: Any) -> NDArray[Any]:
+    dtype = _DTYPES[name]
+    if not shape or not all(type(size) is int and size >= 0 for size in shape):
+        raise ValueError("an array's shape is not a list of sizes")
+    if math.prod(shape) * dtype.itemsize != len(buffer):
+        raise ValueError(f"{len(buffer)} bytes are not a {name} array of shape {shape}")
+    array = np.frombuffer(buffer, dtype).reshape(shape)
+    if not array.flags.aligned:
+        array = array.copy()
+    array.flags.writeable = False  # other blocks may be reading the same memory
+    return array
+
+
+def _pack_array(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return msgpack.ExtType(_ARRAY_EXTENSION, msgpack.packb(_describe(value)))
+    raise TypeError(f"a tag cannot hold a {type(value).__name__}; use numbers, text, bytes, lists, dicts or arrays")
+
+
+def _unpack_array(code: int, body: bytes) -> NDArray[Any]:
+    if code != _ARRAY_EXTENSION:
+        raise ValueError(f"msgpack extension {code} is unknown")
+    return _array(*msgpack.unpackb(body))

@@ -1,0 +1,124 @@
+"""From connections to a checked plan: composites opened, blocks named, types agreed."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from .block import Block, Composite, Endpoint, WiringError, name_of, port_name
+from .ports import BITS, LLR, SYMBOLS, Port
+
+_ADAPTERS = {
+    (LLR.kind, BITS.kind): "a decoder",
+    (BITS.kind, SYMBOLS.kind): "a mapper",
+    (SYMBOLS.kind, LLR.kind): "a demapper",
+    (BITS.kind, LLR.kind): "a mapper and a demapper",
+    (SYMBOLS.kind, BITS.kind): "a demapper and a decoder",
+}
+
+
+@dataclass(frozen=True)
+class Edge:
+    """One connection, and so one pair of sockets."""
+
+    source: str
+    output: str
+    target: str
+    input: str
+
+    def __str__(self) -> str:
+        return f"{self.source}.{self.output} > {self.target}.{self.input}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    blocks: dict[str, Block]  # upstream first
+    edges: dict[Edge, Port]  # what each carries; `feedback` marks one that closes a loop
+
+
+def make_plan(connections: list[tuple[Endpoint, Endpoint]]) -> Plan:
+    """Check a graph, or raise a WiringError that names both ends and a way out."""
+    if not connections:
+        raise WiringError("the flowgraph is empty; call connect(source, ..., sink) first")
+    pairs = list(_flatten(connections, set()))
+    names = _name_blocks(end.block for pair in pairs for end in pair)
+    edges = [
+        Edge(names[id(a.block)], port_name(a, "output"), names[id(b.block)], port_name(b, "input")) for a, b in pairs
+    ]
+    blocks = {names[id(end.block)]: end.block for pair in pairs for end in pair}
+    _check_every_port_is_used(blocks, edges)
+    blocks = {name: blocks[name] for name in _upstream_first(blocks, edges)}
+    return Plan(blocks, _agree_types(blocks, edges))
+
+
+def _flatten(connections: list[tuple[Endpoint, Endpoint]], opened: set[int]) -> Iterable[tuple[Endpoint, Endpoint]]:
+    for source, target in connections:
+        inside: list[tuple[Endpoint, Endpoint]] = []
+        yield _innermost(source, "output", opened, inside), _innermost(target, "input", opened, inside)
+        yield from _flatten(inside, opened)
+
+
+def _innermost(end: Endpoint, direction: str, opened: set[int], inside: list[tuple[Endpoint, Endpoint]]) -> Endpoint:
+    while isinstance(composite := end.block, Composite):
+        if id(composite) not in opened:
+            opened.add(id(composite))
+            inside += composite.connections
+        inner = composite.inner_inputs if direction == "input" else composite.inner_outputs
+        end = inner[port_name(end, direction)]
+    return end
+
+
+def _name_blocks(blocks: Iterable[Block]) -> dict[int, str]:
+    names: dict[int, str] = {}
+    for block in blocks:
+        name, count = name_of(block), 1
+        while id(block) not in names and name in names.values():
+            count += 1
+            name = f"{name_of(block)}#{count}"
+        names.setdefault(id(block), name)
+    return names
+
+
+def _check_every_port_is_used(blocks: dict[str, Block], edges: list[Edge]) -> None:
+    feeds = Counter((edge.target, edge.input) for edge in edges)
+    taps = {(edge.source, edge.output) for edge in edges}
+    for name, block in blocks.items():
+        for port in block.inputs:
+            if feeds[name, port] != 1:
+                problem = "is not connected" if not feeds[name, port] else f"is fed {feeds[name, port]} times"
+                raise WiringError(f"{name}.{port} {problem}; connect exactly one output to it")
+        for port in block.outputs:
+            if (name, port) not in taps:
+                raise WiringError(f"{name}.{port} leads nowhere; connect it to a block, or to a NullSink")
+
+
+def _upstream_first(blocks: dict[str, Block], edges: list[Edge]) -> list[str]:
+    order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(blocks, ()))
+    for edge in edges:
+        if not blocks[edge.target].inputs[edge.input].feedback:
+            order.add(edge.target, edge.source)
+    try:
+        return list(order.static_order())
+    except CycleError as error:
+        raise WiringError(
+            f"the loop {' > '.join(error.args[1])} could never end; declare the input through which it "
+            "returns with .closing_loop()"
+        ) from None
+
+
+def _agree_types(blocks: dict[str, Block], edges: list[Edge]) -> dict[Edge, Port]:
+    given: dict[str, dict[str, Port]] = {}
+    for name, block in blocks.items():
+        fed = {e.input: given[e.source][e.output] for e in edges if e.target == name and e.source in given}
+        given[name] = block.resolve({port: fed.get(port, declared) for port, declared in block.inputs.items()})
+    carried = {}
+    for edge in edges:
+        gives, takes = given[edge.source][edge.output], blocks[edge.target].inputs[edge.input]
+        if not takes.accepts(gives):
+            adapter = _ADAPTERS.get((gives.kind, takes.kind), "a block that converts")
+            way_out = "give both the same code" if gives.kind == takes.kind else f"put {adapter} between them"
+            raise WiringError(
+                f"{edge.source}.{edge.output} carries {gives} but {edge.target}.{edge.input} takes {takes}; {way_out}"
+            )
+        carried[edge] = gives.closing_loop() if takes.feedback else gives
+    return carried
