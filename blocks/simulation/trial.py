@@ -1,0 +1,121 @@
+"""Sending frames through a code and Gaussian noise, and counting what goes wrong."""
+
+import math
+import time
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from ..codes.arrays import Floats
+from ..codes.code import Code
+from ..radio.noise import add_noise, noise_sigma, random_bits
+from ..theory.statistics import error_interval
+
+_BATCH_SYMBOLS = 1 << 19
+
+
+class Mishap(NamedTuple):
+    """A frame that was lost or wrong."""
+
+    number: int
+    passed_as_good: bool
+    bit_errors: int
+
+
+class Trial(NamedTuple):
+    first: int
+    frames: int
+    mishaps: list[Mishap]
+    seconds: float
+
+
+@dataclass
+class Counts:
+    """The outcome of frames 0 to `frames` - 1."""
+
+    frames: int = 0
+    lost: int = 0
+    wrong: int = 0  # undetected errors
+    bit_errors: int = 0  # in the decoder's best guess, lost frames included
+    bit_errors_squared: int = 0  # summed frame by frame: bit errors come in clusters
+
+    @property
+    def errors(self) -> int:
+        return self.lost + self.wrong
+
+    @property
+    def fer(self) -> float:
+        return self.errors / self.frames if self.frames else math.nan
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        return error_interval(self.errors, self.frames)
+
+    def ber(self, k: int) -> float:
+        return self.bit_errors / (self.frames * k) if self.frames else math.nan
+
+    def ber_interval(self, k: int) -> tuple[float, float]:
+        """About 95%, from the spread between frames. With fewer than two errors, only the FER bounds it."""
+        if self.errors < 2 or not self.bit_errors:
+            return 0.0, self.fer_interval[1]
+        relative = math.sqrt(max(0.0, self.bit_errors_squared / self.bit_errors**2 - 1 / self.frames))
+        return self.ber(k) * math.exp(-1.96 * relative), min(1.0, self.ber(k) * math.exp(1.96 * relative))
+
+    def add(self, trial: Trial, most_errors: int | None = None) -> None:
+        """Count the next frames, stopping at the very frame that makes `most_errors`.
+
+        So the counts do not depend on how the frames were shared out.
+        """
+        assert trial.first == self.frames
+        for mishap in trial.mishaps:
+            self.wrong += mishap.passed_as_good
+            self.lost += not mishap.passed_as_good
+            self.bit_errors += mishap.bit_errors
+            self.bit_errors_squared += mishap.bit_errors**2
+            if self.errors == most_errors:
+                self.frames = mishap.number + 1
+                return
+        self.frames += trial.frames
+
+
+COUNT_NAMES = [count.name for count in fields(Counts)]
+
+
+def channel_llrs(codewords: np.ndarray, esn0_db: float, seed: int, numbers: np.ndarray) -> Floats:
+    """BPSK, noise and demapping in one step."""
+    sigma = noise_sigma(esn0_db)
+    received = add_noise(1 - 2 * codewords.view(np.int8), sigma, seed, numbers)
+    received *= np.float32(2 / sigma**2)
+    return received
+
+
+def esn0_db_of(code: Code, ebn0_db: float) -> float:
+    return ebn0_db + 10 * math.log10(code.k / code.n)
+
+
+def run_trial(code: Code, ebn0_db: float, seed: int, first: int, frames: int) -> Trial:
+    """Frames `first` onward. They are the ones that the link sends with the same seed."""
+    started, mishaps = time.process_time(), []
+    size = max(1, _BATCH_SYMBOLS // code.n)
+    for start in range(first, first + frames, size):
+        numbers = np.arange(start, min(start + size, first + frames))
+        payload = random_bits(code.k, seed, numbers)
+        out = code.decode(channel_llrs(code.encode(payload), esn0_db_of(code, ebn0_db), seed, numbers))
+        errors = np.count_nonzero(out.bits != payload, axis=1)
+        bad = np.flatnonzero(~out.ok | (errors > 0))
+        mishaps += [Mishap(int(numbers[i]), bool(out.ok[i]), int(errors[i])) for i in bad]
+    return Trial(first, frames, mishaps, time.process_time() - started)
+
+
+def simulate(code: Code, ebn0_db: float, frames: int, seed: int = 0) -> Counts:
+    """One point, in this process.
+
+    >>> from psilink.blocks.codes import load_code
+    >>> counts = simulate(load_code("iot128"), ebn0_db=4, frames=20)
+    >>> counts.errors, counts.frames
+    (0, 20)
+    """
+    counts = Counts()
+    counts.add(run_trial(code, ebn0_db, seed, 0, frames))
+    return counts

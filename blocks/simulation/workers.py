@@ -1,0 +1,107 @@
+"""Where trials run: this machine's cores, or a Dask cluster."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
+
+from ..codes.arrays import whole_number
+from ..codes.catalogue import warm_up
+from ..codes.code import Code
+from ..errors import InputError
+from .trial import Trial, run_trial
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    count: Callable[[], int]
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_pickled(code: bytes, ebn0_db: float, seed: int, first: int, frames: int) -> Trial:
+    return run_trial(_unpickled(code), ebn0_db, seed, first, frames)
+
+
+@lru_cache(maxsize=64)
+def _unpickled(code: bytes) -> Code:
+    result: Code = pickle.loads(code)
+    warm_up(result)  # so that loading its kernels is not timed as part of a trial
+    return result
+
+
+@contextmanager
+def open_workers(workers: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """A process for each core, or `workers` of them, or the workers of a Dask scheduler."""
+    if scheduler and workers is not None:
+        raise InputError("a scheduler brings its own workers; give either the scheduler or the number of workers")
+    with _cluster(scheduler) if scheduler else _pool(local_cores() if workers is None else workers) as opened:
+        yield opened
+
+
+@contextmanager
+def _pool(count: int) -> Iterator[Workers]:
+    whole_number(count, "workers", 1, 1024)
+    watched, lifeline = Pipe(duplex=False)
+    executor = ProcessPoolExecutor(count, _Context(), _end_with_parent, (watched,))
+    try:
+        yield Workers(executor, lambda: count)
+    finally:
+        lifeline.close()
+        executor.shutdown()
+        watched.close()
+
+
+def _end_with_parent(lifeline: Connection) -> None:
+    """A worker exits as soon as the pipe closes, which it also does if the parent is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _Process(SpawnProcess):
+    def start(self) -> None:
+        # Hide the user's script, which the worker would otherwise run again unless it had a main guard.
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+
+class _Context(SpawnContext):
+    Process = _Process
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask; install it with: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler at {address} ({error}); start one with `dask scheduler`") from None
+    with client:
+        yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))

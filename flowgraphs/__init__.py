@@ -1,0 +1,1 @@
+"""Runnable links that read like their block diagrams."""

@@ -1,0 +1,32 @@
+import sys
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from psilink.blocks.codes import MultilevelCode
+from psilink.tools.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def iot128():
+    return MultilevelCode.load("iot128")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs the psilink command in this process, in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, expect=0):
+        monkeypatch.setattr(sys, "argv", ["psilink", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        captured = capsys.readouterr()
+        assert end.value.code == expect, captured.err
+        return SimpleNamespace(out=captured.out, err=captured.err)
+
+    return run

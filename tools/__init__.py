@@ -1,0 +1,1 @@
+"""The psilink command: a file for each subcommand."""

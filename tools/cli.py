@@ -1,0 +1,37 @@
+"""The entry point of the psilink command."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from psilink.flowgraphs import console
+from psilink.flowgraphs.nbiot_link import link
+
+from .bench import bench
+from .design import design
+from .paper import paper
+from .sweep import sweep
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"psilink {version('psilink')}")
+        raise Exit
+
+
+def _options(
+    version: Annotated[bool, Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Carry short messages over links far below the noise."""
+
+
+def main() -> None:
+    app = console.application(link, sweep, design, paper, bench)
+    app.callback(no_args_is_help=True)(_options)
+    console.run(app)
+
+
+if __name__ == "__main__":
+    main()
