@@ -8,7 +8,7 @@ from .codes.catalogue import warm_up
 from .codes.multilevel import load_kernels
 from .codes.polar_list import MAX_LIST_SIZE
 from .errors import InputError
-from .loop_messages import BELIEFS, CANDIDATES, batch_of, pack_candidates, unpack_beliefs
+from .loop_messages import BELIEFS, CANDIDATES, pack_candidates, unpack_beliefs
 from .runtime import BITS, LLR, Block, Frames
 
 
@@ -31,12 +31,15 @@ class PolarDecoder(Block):
             self.inputs, self.outputs = {"in": LLR.of(code.n)}, {"out": BITS.of(code.k)}
 
     def prepare(self) -> None:
-        load_kernels()
+        if isinstance(self.code, MultilevelCode):
+            load_kernels(stepwise=True)
+        else:
+            PolarCode(2, [0]).decode([1.0, 1.0], self.list_size)
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         if isinstance(self.code, MultilevelCode):
             candidates = self.code.search.decode_stage(unpack_beliefs(frames))
-            yield pack_candidates(candidates, batch_of(frames), frames.numbers)
+            yield pack_candidates(candidates, frames.numbers)
         elif isinstance(self.code, CrcPolarCode):
             yield _decoded(self.code, frames)
         else:

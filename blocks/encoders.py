@@ -1,9 +1,10 @@
 """Encoder blocks."""
 
+import numpy as np
+
 from .codes import CmCode, Code, CrcPolarCode, MultilevelCode, PolarCode
 from .codes.arrays import Bits, one_of
 from .codes.catalogue import warm_up
-from .codes.multilevel import load_kernels
 from .runtime import BITS, Block
 
 
@@ -20,7 +21,7 @@ class PolarEncoder(Block):
         self.outputs = {"out": BITS.of(code.profile.nodes if isinstance(code, MultilevelCode) else code.n)}
 
     def prepare(self) -> None:
-        load_kernels()
+        self.work(np.zeros((1, self.code.k), np.uint8))
 
     def work(self, bits: Bits) -> Bits:
         return self.code.encode_levels(bits) if isinstance(self.code, MultilevelCode) else self.code.encode(bits)
@@ -39,7 +40,7 @@ class CmEncoder(Block):
         self.outputs = {"out": BITS.of(code.n)}
 
     def prepare(self) -> None:
-        load_kernels()
+        CmCode(2).encode([0, 0])
 
     def work(self, bits: Bits) -> Bits:
         return self.code.encode_pairs(bits) if isinstance(self.code, MultilevelCode) else self.code.encode(bits)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .codes.arrays import Bits, Floats, as_bits
-from .radio.noise import add_noise, as_seed, noise_sigma
+from .codes.arrays import Bits, Floats
+from .radio.bpsk import bpsk
+from .radio.noise import ESN0_RANGE_DB, add_noise, as_seed, noise_sigma
 from .runtime import BITS, LLR, SYMBOLS, Block, Frames
 
 
@@ -20,8 +21,11 @@ class BpskMapper(Block):
     outputs = {"out": SYMBOLS}
     stretch = 1
 
+    def prepare(self) -> None:
+        bpsk([0])
+
     def work(self, bits: Bits) -> Floats:
-        return (1 - 2 * as_bits(bits, None).view(np.int8)).astype(np.float32)
+        return bpsk(bits)
 
 
 class AwgnChannel(Block):
@@ -33,6 +37,7 @@ class AwgnChannel(Block):
     inputs = {"in": SYMBOLS}
     outputs = {"out": SYMBOLS}
     stretch = 1
+    tunable = {"esn0_db": ESN0_RANGE_DB}
 
     def __init__(self, esn0_db: float, seed: int = 0) -> None:
         noise_sigma(esn0_db)
@@ -55,6 +60,7 @@ class BpskDemapper(Block):
     inputs = {"in": SYMBOLS}
     outputs = {"out": LLR}
     stretch = 1
+    tunable = {"esn0_db": ESN0_RANGE_DB}
 
     def __init__(self, esn0_db: float) -> None:
         noise_sigma(esn0_db)

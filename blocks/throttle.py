@@ -18,9 +18,11 @@ class Throttle(Block):
     inputs = {"in": ANY}
     outputs = {"out": ANY}
     stretch = 1
+    stateless = False
+    tunable = {"frames_per_second": (0, 1e15)}
 
     def __init__(self, frames_per_second: float) -> None:
-        self.frames_per_second = real_number(frames_per_second, "frames_per_second", 0, 1e15)
+        self.frames_per_second = real_number(frames_per_second, "frames_per_second", *self.tunable["frames_per_second"])
         self._last_due: float | None = None
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
@@ -33,9 +35,9 @@ class Throttle(Block):
 
     def _wait_for_turn(self, waiting: int) -> int:
         """How many frames may go now."""
-        if not self.frames_per_second:
+        if not (rate := self.frames_per_second):
             return waiting
-        now, period = time.monotonic(), 1 / self.frames_per_second
+        now, period = time.monotonic(), 1 / rate
         # Time lost upstream is made good up to a second's worth, so that a pause causes no long burst.
         last = now if self._last_due is None else max(self._last_due, now - period - 1)
         count = min(waiting, int((now - last) / period))

@@ -1,21 +1,15 @@
-"""A link's progress while it runs, and its summary afterwards."""
+"""What a link reports."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
-
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from psilink.blocks import ErrorMeter, RunStatus
 from psilink.blocks.codes import Code
 from psilink.blocks.packets import Delivery
 from psilink.blocks.theory import SHANNON_LIMIT_DB, error_interval
 
-from .console import messages, results, say, table
-
-_LOG_EVERY_SECONDS = 2.0
+from .console import results
+from .live import block_table
 
 
 @dataclass(frozen=True)
@@ -31,24 +25,13 @@ class LinkConditions:
         return self.code.n * self.repeats
 
 
-@contextmanager
-def live_progress(meter: ErrorMeter, frames: int | None) -> Iterator[Callable[[RunStatus], None]]:
-    """A bar on a terminal; elsewhere, a line every two seconds."""
-    columns = BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
-    bar = Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
-    task, logged = bar.add_task("", total=frames), time.monotonic()
-
-    def update(_: RunStatus) -> None:
-        nonlocal logged
-        done = f"{meter.frames_judged:,}" + ("" if frames is None else f"/{frames:,}")
-        text = f"{done} frames: {meter.frames_ok:,} ok, {meter.frames_lost:,} lost, {meter.frames_wrong:,} wrong"
-        bar.update(task, completed=meter.frames_judged, description=text)
-        if bar.disable and time.monotonic() - logged > _LOG_EVERY_SECONDS:
-            logged = time.monotonic()
-            say(text)
-
-    with bar:
-        yield update
+def describe_counts(meter: ErrorMeter, frames: int | None) -> tuple[int, str]:
+    """For the progress bar."""
+    done = f"{meter.frames_judged:,}" + ("" if frames is None else f"/{frames:,}")
+    return (
+        meter.frames_judged,
+        f"{done} frames: {meter.frames_ok:,} ok, {meter.frames_lost:,} lost, {meter.frames_wrong:,} wrong",
+    )
 
 
 def summarise(link: LinkConditions, meter: ErrorMeter, status: RunStatus, delivery: Delivery | None) -> dict[str, Any]:
@@ -72,8 +55,9 @@ def summarise(link: LinkConditions, meter: ErrorMeter, status: RunStatus, delive
         "seconds": seconds,
         "symbols_per_second": judged * link.symbols / seconds if seconds else 0.0,
         "bits_per_second": meter.frames_ok * link.code.k / seconds if seconds else 0.0,
-        "latency_seconds": {"median": meter.latency.percentile(50), "p99": meter.latency.percentile(99)},
-        "load": {name: status.load(name) for name in status.blocks},
+        "latency_seconds": meter.latency.percentiles(),
+        "bottleneck": status.bottleneck,
+        "blocks": status.as_dict()["blocks"],
         "file": asdict(delivery) if delivery else None,
     }
 
@@ -94,14 +78,12 @@ def print_summary(summary: dict[str, Any], delivery: Delivery | None) -> None:
         lines["FER"] = f"{errors:,}/{judged:,} = {s['fer']:.2g} (95% interval {low:.2g} to {high:.2g})"
         lines["Rate"] = f"{s['bits_per_second']:,.0f} bit/s delivered, {s['symbols_per_second']:,.0f} symbols/s"
         lines["Latency"] = (
-            f"{latency['median'] * 1e3:.1f} ms median, {latency['p99'] * 1e3:.1f} ms at the 99th percentile, "
+            f"{latency['p50'] * 1e3:.1f} ms median, {latency['p99'] * 1e3:.1f} ms at the 99th percentile, "
             "beyond air time"
         )
     if delivery:
         lines["File"] = str(delivery)
     for label, text in lines.items():
         results.print(f"{label:9}{text}", soft_wrap=True)
-    loads = table("\nBlock", "\nShare of a core")
-    for name, load in s["load"].items():
-        loads.add_row(name, f"{load:.1%}")
-    results.print(loads)
+    results.print()
+    results.print(block_table(s["blocks"], s["bottleneck"]))

@@ -19,7 +19,8 @@ from psilink.blocks import Block, ErrorMeter, Flowgraph, InputError
 from psilink.blocks.codes import DEFAULT_PROFILE, MultilevelCode, load_code
 from psilink.blocks.codes.arrays import real_number, whole_number
 from psilink.flowgraphs import console
-from psilink.flowgraphs.link_report import LinkConditions, live_progress, print_summary, summarise
+from psilink.flowgraphs.link_report import LinkConditions, describe_counts, print_summary, summarise
+from psilink.flowgraphs.live import live_progress, tune_from_standard_input
 
 EBN0_DB = 2.0
 SYMBOL_RATE = 180_000.0  # an NB-IoT carrier is 180 kHz wide
@@ -29,8 +30,9 @@ _MOST_SYMBOLS = 1 << 28
 
 
 def build(
-    link: LinkConditions, source: Block, sink: Block, meter: ErrorMeter, symbol_rate: float, seed: int, fused: bool
+    link: LinkConditions, source: Block, sink: Block, meter: ErrorMeter, symbol_rate: float, seed: int, workers: int = 0
 ) -> Flowgraph:
+    """With `workers`, that many fused decoders take the place of the loop."""
     code, graph = link.code, Flowgraph()
     throttle = blocks.Throttle(frames_per_second=symbol_rate / link.symbols)
     mapper, channel = blocks.BpskMapper(), blocks.AwgnChannel(link.esn0_db, seed)
@@ -41,9 +43,11 @@ def build(
     decoder: Block
     if isinstance(code, MultilevelCode):
         encoders: list[Block] = [blocks.PolarEncoder(code), blocks.CmEncoder(code)]
-        decoder = blocks.MultilevelDecoder(code) if fused else blocks.MultilevelController(code)
+        decoder = blocks.MultilevelDecoder(code) if workers else blocks.MultilevelController(code)
     else:  # a rival
         encoders, decoder = [blocks.Encoder(code)], blocks.Decoder(code)
+    if workers > 1:
+        decoder = blocks.Replicated(decoder, workers)
 
     graph.connect(source, throttle, *encoders, *repeat, mapper, channel, demapper, *combine, decoder, sink)
     if isinstance(decoder, blocks.MultilevelController):
@@ -69,8 +73,16 @@ def link(
     list_size: Annotated[int | None, Option(help="The largest list: less is faster, more is more sensitive.")] = None,
     risk: Annotated[float | None, Option(help="The chance of being wrong at which a frame is dropped.")] = None,
     fused: Annotated[bool, Option("--fused", help="Decode in one block instead of the three-block loop.")] = False,
+    workers: Annotated[int, Option(help="Share the frames among this many fused decoders.")] = 1,
     transport: Annotated[str, Option(help="inproc (threads), or ipc or tcp (processes).")] = "inproc",
     seed: Annotated[int, Option(help="Fixes the payloads and the noise.")] = 0,
+    stats: Annotated[
+        bool, Option("--stats", help="Show each block's figures live; as JSON lines with --json.")
+    ] = False,
+    tune: Annotated[
+        bool, Option("--tune", help="Read changes such as AwgnChannel.esn0_db=-24 from standard input.")
+    ] = False,
+    draw: Annotated[str | None, Option(help="Print the graph as mermaid or dot, and do not run it.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Run the link end to end, over a simulated channel."""
@@ -85,14 +97,19 @@ def link(
         frames = max(1, round(SECONDS * (symbol_rate or SYMBOL_RATE) / symbols))
     source = blocks.FileSource(input, code.k) if input else blocks.RandomSource(code.k, frames, seed)
     sink = blocks.FileSink(output, code.k) if input else blocks.NullSink()
-    meter = ErrorMeter()
-    graph = build(conditions, source, sink, meter, symbol_rate, seed, fused)
+    meter, decoders = ErrorMeter(), workers if whole_number(workers, "--workers", 1) > 1 else int(fused)
+    graph = build(conditions, source, sink, meter, symbol_rate, seed, decoders)
+    if draw:
+        print(graph.draw(draw), end="")
+        return
+    if tune:
+        tune_from_standard_input(graph)
 
     if symbol_rate and source.frames:
         console.say(f"Sending {source.frames:,} frames: {source.frames * symbols / symbol_rate:,.1f} s on the air.")
     outcome = console.DONE
     try:
-        with live_progress(meter, source.frames) as progress:
+        with live_progress(lambda: describe_counts(meter, source.frames), source.frames, stats, as_json) as progress:
             graph.run(transport, progress)
     except KeyboardInterrupt:
         console.say("Interrupted.")

@@ -46,6 +46,13 @@ def one_of(value: Value, *kinds: type, user: str) -> Value:
     return value
 
 
+def checked_indices(indices: NDArray[Any], count: int) -> Indices:
+    """Indices that may have come over a socket, and are about to reach a kernel."""
+    if indices.ndim != 1 or indices.dtype.kind != "i" or not all(0 <= index < count for index in indices.tolist()):
+        raise InputError(f"frames are referred to by places other than the {count} that exist")
+    return np.array(indices, np.int64)
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A contiguous, read-only view. Numba would otherwise compile a kernel once for each kind of array."""
     view = np.ascontiguousarray(array).view()

@@ -7,7 +7,7 @@ from ..errors import InputError
 from .arrays import Bits, Floats, as_bits, as_finite_llrs, rows, whole_number
 from .couplings import Couplings, symbol_count
 from .jit import kernel
-from .onsager import Window, onsager
+from .onsager import onsager
 from .propagation import propagate
 
 MAX_NODES = 32768
@@ -80,10 +80,8 @@ class CmCode:
             peak = max(llr.max(), -llr.min())
             weak = unknown >= _FEWEST_NODES and peak <= min(_LARGEST_LLR, _LARGEST_CREST * couplings.rms[0])
             if weak or method == "onsager":
-                word = np.zeros((1, 1, self.m), np.uint8)
-                word[0, 0, : known.size] = known
-                window = Window(known.size, unknown)
-                return onsager(couplings, np.arange(1), word, window, iterations, _TOLERANCE)[0].ravel()
+                word = np.concatenate([known, np.zeros(unknown, np.uint8)])
+                return onsager(couplings, word, (known.size, unknown, 1), iterations, _TOLERANCE)[0]
         return propagate(llr, self.m, known, method != "simplified", iterations, _TOLERANCE)
 
 

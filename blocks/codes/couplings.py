@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bits, Floats, read_only
+from ..errors import InputError
+from .arrays import Floats, Indices, checked_indices, read_only
 from .jit import inline, kernel
 from .simd import LANES, load, multiply_add, splat, store, total
 from .softbits import ZERO, larger, smaller
@@ -29,36 +30,33 @@ def symbol_count(nodes: int, pilots: int) -> int:
 
 @dataclass(frozen=True)
 class Couplings:
-    """The LLRs of a batch of frames, arranged for Psi_soft and padded with zeros to whole vectors."""
+    """Frames' LLRs, one in each slot, arranged for Psi_soft and padded with zeros to whole vectors."""
 
     nodes: int
-    field: Floats  # (frames, nodes): what node 0 and the pilots say about each node
-    matrix: Matrix  # (frames, nodes, nodes), strictly upper triangular, in steps of rms / STEPS_PER_RMS
-    rms: Floats  # (frames,)
+    pilots: int
+    field: Floats  # (slots, nodes): what node 0 and the pilots say about each node
+    matrix: Matrix  # (slots, nodes, nodes), strictly upper triangular, in steps of rms / STEPS_PER_RMS
+    rms: Floats  # (slots,)
+
+    @classmethod
+    def empty(cls, slots: int, nodes: int, pilots: int) -> "Couplings":
+        padded = -(-nodes // LANES) * LANES
+        field, matrix = np.zeros((slots, padded), np.float32), np.zeros((slots, padded, padded), np.int8)
+        return cls(nodes, pilots, field, matrix, np.zeros(slots, np.float32))
 
     @classmethod
     def of(cls, llr: Floats, nodes: int, pilots: int, rms: float | None = None) -> "Couplings":
-        """Arrange (frames, n) LLRs, scaled to `rms` if given. A frame with NaN or infinity becomes all zeros."""
-        _check_shape(llr, nodes, pilots)
-        padded = -(-nodes // LANES) * LANES
-        field, matrix = np.zeros((len(llr), padded), np.float32), np.zeros((len(llr), padded, padded), np.int8)
-        scales = np.empty(len(llr), np.float32)
-        _arrange(read_only(llr), nodes, pilots, rms or 0.0, field, matrix, scales)
-        return cls(nodes, field, matrix, scales)
+        """A slot for each frame."""
+        couplings = cls.empty(len(llr), nodes, pilots)
+        couplings.fill(np.arange(len(llr)), llr, rms)
+        return couplings
 
-
-def agreement(llr: Floats, word: Bits, pilots: int) -> float:
-    """The correlation of one frame's LLRs with the symbols of a word of node bits, over their norm.
-
-    It orders words exactly as their likelihood x'Zx does. On noise it has mean 0 and variance 1.
-    """
-    _check_shape(llr[None], word.size, pilots)
-    return _agreement(read_only(llr), 1 - 2 * word.astype(np.float32), pilots)
-
-
-def _check_shape(llr: Floats, nodes: int, pilots: int) -> None:
-    if llr.shape[1:] != (symbol_count(nodes, pilots),):
-        raise ValueError(f"LLRs of shape {llr.shape} are not frames of {nodes} nodes and {pilots} pilots")
+    def fill(self, slots: Indices, llr: Floats, rms: float | None = None) -> None:
+        """Put frames (slots, n) in, scaled to `rms` if given. A frame with NaN or infinity becomes all zeros."""
+        if llr.shape != (slots.size, symbol_count(self.nodes, self.pilots)):
+            raise InputError(f"LLRs of shape {llr.shape} are not {slots.size} frames of this code")
+        arrays = self.field, self.matrix, self.rms
+        _arrange(read_only(llr), checked_indices(slots, self.rms.size), self.nodes, self.pilots, rms or 0.0, *arrays)
 
 
 @inline
@@ -72,15 +70,24 @@ def _norm(llr: Floats) -> float:
 
 @kernel
 def _arrange(
-    llrs: Floats, nodes: int, pilots: int, target: float, fields: Floats, matrices: Matrix, scales: Floats
+    llrs: Floats,
+    slots: Indices,
+    nodes: int,
+    pilots: int,
+    target: float,
+    fields: Floats,
+    matrices: Matrix,
+    scales: Floats,
 ) -> None:
-    for frame in range(len(llrs)):
-        llr, field, matrix = llrs[frame], fields[frame], matrices[frame]
+    for frame, slot in enumerate(slots):
+        llr, field, matrix = llrs[frame], fields[slot], matrices[slot]
         rms = _norm(llr) / math.sqrt(llr.size)
-        scales[frame] = target if target else rms
+        scales[slot] = target if target else rms
+        field[:] = 0
         if rms == 0:
+            matrix[:] = 0
             continue
-        gain, per_step = np.float32(scales[frame] / rms), np.float32(STEPS_PER_RMS / rms)
+        gain, per_step = np.float32(scales[slot] / rms), np.float32(STEPS_PER_RMS / rms)
         for known in range(pilots + 1):
             row = llr[known * nodes :]
             for j in range(nodes):
@@ -93,8 +100,12 @@ def _arrange(
             start += out.size
 
 
-@kernel
-def _agreement(llr: Floats, signs: Floats, pilots: int) -> float:
+@inline
+def agreement(llr: Floats, signs: Floats, pilots: int) -> float:
+    """The correlation of one frame's LLRs with the symbols of a word of nodes, over their norm.
+
+    It orders words exactly as their likelihood x'Zx does. On noise it has mean 0 and variance 1.
+    """
     correlation, start = 0.0, 0
     for i in range(-pilots - 1, signs.size):
         row, others = llr[start:], signs[max(i + 1, 0) :]

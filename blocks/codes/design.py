@@ -20,7 +20,7 @@ from .couplings import symbol_count
 from .crc import Crc, crc_of_length
 from .multilevel import MultilevelCode
 from .profile import DecoderSettings, Profile
-from .search import noise_threshold
+from .verdict import noise_threshold
 
 MIN_PAYLOAD_BITS, MAX_PAYLOAD_BITS = 16, 8192
 

@@ -24,8 +24,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-# Numba's cache watches only a kernel's own file. These are inlined into other files' kernels.
-_SHARED = ("jit.py", "simd.py", "softbits.py", "couplings.py")
+# Numba's cache watches only a kernel's own file. These are compiled into other files' kernels.
+_SHARED = ("jit.py", "simd.py", "softbits.py", "couplings.py", "onsager.py", "polar_list.py", "polar_paths.py")
 _SHARED_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED))
 
 
@@ -38,10 +38,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+def subroutine(function: Function, **options: bool) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function))
+
+
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    """Compile a small helper into the kernels that call it."""
+    return subroutine(function, forceinline=True)
 
 
 @contextmanager

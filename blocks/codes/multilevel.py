@@ -20,9 +20,9 @@ from .profile import DecoderSettings, Profile
 from .profile_file import DEFAULT_PROFILE, format_profile, read_profile
 from .search import Candidates, Search
 
-# Frames are decoded together up to this many symbols, so that their matrices stay in cache.
-_BATCH_SYMBOLS = 1 << 19
-_BATCH_FRAMES = 32
+# Frames are decoded together up to this many symbols, to share the cost of each call and message.
+_BATCH_SYMBOLS = 1 << 21
+_BATCH_FRAMES = 64
 
 
 class MultilevelCode:
@@ -99,15 +99,16 @@ class MultilevelCode:
         couplings = search.arrange(llr)
         candidates: Candidates | None = search.begin(np.arange(len(llr)))
         while candidates:
-            while not search.finished(candidates):
-                candidates = search.decode_stage(search.demodulate(couplings, candidates))
             which = candidates.frames
-            bits[which], ok[which], candidates = search.judge(llr, candidates)
+            bits[which], ok[which], candidates = search.judge(llr, search.complete(couplings, candidates))
 
 
 @cache
-def load_kernels() -> None:
-    """Compile or load every kernel that a multilevel code uses, by sending one frame of a tiny one."""
-    levels, settings = (PolarCode(8, [0, 1, 2]),), DecoderSettings(split_length=8)
-    code = MultilevelCode(Profile("tiny", 4, 1, levels, Crc(1, 1), settings))
-    code.decode(1.0 - 2.0 * code.encode([0, 1, 1, 0]))
+def load_kernels(stepwise: bool = False) -> None:
+    """Compile or load the kernels that a multilevel code uses, by sending one frame of a tiny one."""
+    code = MultilevelCode(Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1)))
+    llr, search = 1 - 2 * code.encode([[0, 1, 1, 0]]).astype(np.float32), code.search
+    if stepwise:
+        search.judge(llr, search.decode_stage(search.demodulate(search.arrange(llr), search.begin(np.arange(1)))))
+    else:
+        code.decode(llr)

@@ -9,11 +9,9 @@ propagation does edge by edge. At the fixed point the Thouless-Anderson-Palmer f
 log-likelihood summed over all values of the unknown nodes, which lets candidate prefixes be compared.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .arrays import Bits, Doubles, Floats, Indices, read_only
+from .arrays import Bits, Doubles, Floats
 from .couplings import STEPS_PER_RMS, Couplings, Matrix, multiply
 from .jit import inline, kernel
 from .softbits import HALF, ONE, ZERO, doubt, mean_sign
@@ -22,72 +20,59 @@ from .softbits import HALF, ONE, ZERO, doubt, mean_sign
 _DAMPING = np.float32(0.1)
 
 
-class Window(NamedTuple):
-    """The nodes whose LLRs are wanted. All nodes before them are known, and all after them unknown.
+# The nodes whose LLRs are wanted, as (start, length, ties). All nodes before them are known, and all after
+# them unknown. They are tied in groups of `ties`, length / ties apart: a group shares one unknown bit, and
+# the word gives what is added to it at each node.
+Window = tuple[int, int, int]
 
-    The window's nodes are tied in groups of `ties`, length / ties apart: a group shares one unknown bit,
-    and the word gives what is added to it at each node.
-    """
 
-    start: int
-    length: int
-    ties: int = 1
+def new_scratch(couplings: Couplings) -> Floats:
+    return np.empty((7, couplings.field.shape[1]), np.float32)
 
 
 def onsager(
-    couplings: Couplings,
-    frames: Indices,
-    words: Bits,
-    window: Window,
-    iterations: int,
-    tolerance: float,
-    both_signs: bool = False,
-) -> tuple[Floats, Doubles]:
-    """For words (len(frames), paths, nodes): an LLR for each group of the window, and each word's free energy.
+    couplings: Couplings, word: Bits, window: Window, iterations: int, tolerance: float
+) -> tuple[Floats, float]:
+    """For the first frame and one word: an LLR for each group of the window, and the word's free energy.
 
-    A run stops when the mean square change of u falls below `tolerance`. The pairs cannot tell a word from
-    its complement, so with few known nodes a run may settle on either: `both_signs` tries the other too.
+    It stops when the mean square change of u falls below `tolerance`.
     """
     start, length, ties = window
-    inside = start >= 0 and start + length <= couplings.nodes and length % ties == 0
-    present = frames.size == 0 or (frames.min() >= 0 and frames.max() < len(couplings.rms))
-    if words.shape[::2] != (frames.size, couplings.nodes) or not inside or not present or iterations < 1:
+    if word.shape != (couplings.nodes,) or not 0 <= start < start + length <= word.size or length % ties:
         raise ValueError("onsager was given inconsistent shapes")
-    llr, energies = np.empty((*words.shape[:2], length // ties), np.float32), np.empty(words.shape[:2])
-    scratch = np.empty((7, couplings.field.shape[1]), np.float32)
-    arrays = couplings.matrix, couplings.field, couplings.rms, read_only(frames), read_only(words)
-    _run_all(*arrays, start, length, ties, iterations, tolerance, both_signs, scratch, llr, energies)
-    return llr, energies
+    llr, energy = np.empty((1, length // ties), np.float32), np.empty(1)
+    frame = couplings.matrix[0], couplings.field[0], couplings.rms[0]
+    settle_paths(*frame, word[None].copy(), window, iterations, tolerance, False, new_scratch(couplings), llr, energy)
+    return llr[0], float(energy[0])
 
 
 @kernel
-def _run_all(
-    matrices: Matrix, fields: Floats, scales: Floats, frames: Indices, words: Bits,
-    start: int, length: int, ties: int, iterations: int, tolerance: float, both_signs: bool,
-    scratch: Floats, llr: Floats, energies: Doubles,
+def settle_paths(
+    matrix: Matrix, direct: Floats, rms: np.float32, words: Bits, window: Window, iterations: int, tolerance: float,
+    both_signs: bool, scratch: Floats, llr: Floats, energies: Doubles,
 ) -> None:  # fmt: skip
-    nodes = words.shape[2]
-    u, product = scratch[0], scratch[1]
-    field, h = scratch[2, start:nodes], scratch[3, start:nodes]
-    for slot in range(frames.size):
-        matrix, direct, rms = matrices[frames[slot]], fields[frames[slot]], scales[frames[slot]]
-        step = rms / np.float32(STEPS_PER_RMS)
-        for path in range(words.shape[1]):
-            word, groups = words[slot, path], llr[slot, path]
-            known_energy = _apply_known(matrix, direct, step, word[:start], u, product)
-            unknown, pull = direct[start:], product[start:]
-            for i in range(h.size):
-                h[i] = field[i] = unknown[i] + step * pull[i]
-            offsets, best = word[start : start + length], -np.inf
-            for attempt in range(1 + both_signs):
-                if attempt:
-                    for i in range(h.size):
-                        h[i], u[start + i] = 2 * field[i] - h[i], -u[start + i]
-                energy = _settle(matrix, rms, start, offsets, ties, iterations, tolerance, scratch, field, h)
-                if not energy <= best:
-                    best = energy
-                    _pool(h, offsets, groups, scratch[4, start:nodes])
-            energies[slot, path] = known_energy + best
+    """`onsager` for each of several words.
+
+    The pairs cannot tell a word from its complement, so with few known nodes a run may settle on either.
+    `both_signs` tries the other too, and keeps the likelier.
+    """
+    (start, length, ties), nodes, step = window, words.shape[1], rms / np.float32(STEPS_PER_RMS)
+    u, product, field, h = scratch[0], scratch[1], scratch[2, start:nodes], scratch[3, start:nodes]
+    for path in range(len(words)):
+        known_energy = _apply_known(matrix, direct, step, words[path, :start], u, product)
+        unknown, pull, means = direct[start:], product[start:], u[start:]
+        for i in range(h.size):
+            h[i] = field[i] = unknown[i] + step * pull[i]
+        offsets, best = words[path, start : start + length], -np.inf
+        for attempt in range(1 + both_signs):
+            if attempt:
+                for i in range(h.size):
+                    h[i], means[i] = 2 * field[i] - h[i], -means[i]
+            energy = _settle(matrix, rms, start, offsets, ties, iterations, tolerance, scratch, field, h)
+            if not energy <= best:
+                best = energy
+                _pool(h, offsets, llr[path, : length // ties], scratch[4, start:nodes])
+        energies[path] = known_energy + best
 
 
 @inline

@@ -10,6 +10,7 @@ from .arrays import Bits, Floats, as_bits, as_finite_llrs, read_only, real_numbe
 from .construction import bit_channel_log_snr
 from .jit import kernel
 from .polar_list import MAX_LIST_SIZE, Survivors, list_decode
+from .polar_sc import sc_decode
 
 MAX_LENGTH = 65536
 
@@ -76,6 +77,8 @@ class PolarCode:
         received = as_finite_llrs(llr, self.n)
         list_size = whole_number(list_size, "list_size", 1, MAX_LIST_SIZE)
         frames = rows(received)
+        if list_size == 1 and not exact:
+            return sc_decode(frames, self.free_before, self.free).reshape(*received.shape[:-1], self.k)
         out = np.empty((len(frames), self.k), np.uint8)
         for chunk in self.chunks(len(frames), list_size):
             found = self.survivors(frames[chunk], list_size, exact)
@@ -89,7 +92,7 @@ class PolarCode:
 
     def survivors(self, llr: Floats, list_size: int, exact: bool) -> Survivors:
         """The whole list, for finite LLRs (frames, n)."""
-        return list_decode(llr[:, None], np.zeros((len(llr), 1), np.float32), self.free_before, list_size, exact)
+        return list_decode(llr, self.free_before, list_size, exact)
 
 
 def _length(n: int) -> int:

@@ -18,7 +18,7 @@ def propagate(llr: Floats, m: int, known: Bits, extrinsic: bool, iterations: int
     count = known.size
     field = llr[count:m] + np.einsum("i,ij->j", 1 - 2 * known.astype(np.float32), pairs[:count, count:])
     pairs = np.ascontiguousarray(pairs[count:, count:])
-    h = field.copy()
+    h: Floats = field.copy()
     to_row, to_column = np.zeros((2, *pairs.shape), np.float32)
     _iterate(pairs, read_only(field), np.float32(extrinsic), iterations, tolerance, to_row, to_column, h, field.copy())
     return h

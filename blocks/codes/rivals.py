@@ -91,7 +91,7 @@ def paper_scheme(k: int, levels: int = 4, m: int | None = None, ebn0_db: float |
     m = levels << max(1, round(math.log2(1.8 * k / levels))) if m is None else whole_number(m, "m", 2)
     if m % levels:
         raise InputError(f"m = {m} is not {levels} equal levels; make it {levels} times a power of two")
-    ebn0_db = 3.0 if ebn0_db is None else ebn0_db
+    ebn0_db = 4.5 if ebn0_db is None else ebn0_db
     codes = allocate(k, 0, (m // levels,) * levels, k * float(from_db(ebn0_db)))
     decoder = DecoderSettings(ebn0_db, list_size=1, risk=1, iterations=50)
     return MultilevelCode(Profile(_name("paper", k, None if levels == 4 else levels), k, 0, codes, Crc(), decoder))

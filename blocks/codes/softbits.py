@@ -3,6 +3,7 @@
 Calls to the C maths library stop a loop from vectorising, so these are short polynomials.
 """
 
+import math
 from typing import Any
 
 from numpy import float32
@@ -68,3 +69,9 @@ def min_sum(a: Real, b: Real) -> Real:
 def box_plus(a: Real, b: Real) -> Real:
     """The LLR of the XOR of two bits, 2 atanh(tanh(a / 2) tanh(b / 2))."""
     return min_sum(a, b) + _log_ratio(exp_minus(abs(a + b)), exp_minus(abs(a - b)))
+
+
+@inline
+def add_logs(a: float, b: float) -> float:
+    """log(exp(a) + exp(b)), in float64."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b))) if abs(a - b) < 40 else max(a, b)

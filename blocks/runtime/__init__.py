@@ -5,6 +5,7 @@ from .flowgraph import Flowgraph
 from .frames import Frames
 from .harness import drive
 from .ports import ANY, BITS, LLR, SYMBOLS, Port
+from .replication import Replicated
 from .status import BlockError, BlockStatus, RunStatus
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Frames",
     "Output",
     "Port",
+    "Replicated",
     "RunStatus",
     "WiringError",
     "drive",

@@ -46,6 +46,10 @@ class Block:
     stretch: float | None = None
     # Whether the runtime may split and merge the batches that arrive.
     rebatch = True
+    # False for a block that remembers anything from frame to frame, so that it is not replicated.
+    stateless = True
+    # The attributes that `Flowgraph.set` may change during a run, each with the range that it must stay in.
+    tunable: Mapping[str, tuple[float, float]] = {}
     # Set by the runtime when the run is cut short. A source that waits for data must watch it.
     stopping = threading.Event()
 
@@ -77,6 +81,14 @@ class Block:
 
     def start(self) -> None:
         """Before the first frame, where the block will run: open files and reset counts."""
+
+    def idle(self) -> Iterable[Output]:
+        """Whenever nothing has arrived for a twentieth of a second: yield what should not wait for more."""
+        return ()
+
+    def input_ended(self, port: str) -> Iterable[Output]:
+        """When one input's stream has ended: yield what was waiting for it."""
+        return ()
 
     def flush(self) -> Iterable[Output]:
         """At the end of the stream: yield what is still held back."""

@@ -31,6 +31,7 @@ class Stopped(BaseException):
 
 def _socket(context: zmq.Context[Socket]) -> Socket:
     socket = context.socket(zmq.PAIR)
+    socket.copy_threshold = 1 << 18  # below this, a copy is cheaper than pyzmq's tracking of the buffer
     socket.hwm = socket.linger = 0
     socket.rcvtimeo = socket.sndtimeo = POLL_MS
     return socket
@@ -48,12 +49,12 @@ class Outlet:
         self.socket.bind(address)
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.port = port
-        self.messages = 0
+        self.messages = self.frames = 0
         self.waiting = False
         self._stopping = stopping
         self._credit = 0
 
-    def send(self, parts: list[Any]) -> None:
+    def send(self, parts: list[Any], frames: int = 0) -> None:
         while self._credit <= 0:
             self._credit += self._next_credit()
         self._credit -= _charge(parts)
@@ -61,6 +62,7 @@ class Outlet:
             self.socket.send(part, zmq.SNDMORE)
         self.socket.send(parts[-1], copy=False)
         self.messages += 1
+        self.frames += frames
 
     def await_farewell(self) -> None:
         """Closing earlier would discard what is still queued."""
@@ -85,23 +87,26 @@ class Inlet:
     def __init__(self, context: zmq.Context[Socket], address: str, port: Port) -> None:
         self.socket = _socket(context)
         self.socket.connect(address)
-        self.messages = 0
+        self.messages = self.frames = 0
         self.ended = False
+        self.clock = 0.0  # when the latest message was sent
         self._owed = 0
         # A loop's return edge must never block, or the loop could lock itself.
         self._grant(1 << 62 if port.feedback else WINDOW_BYTES)
         self._grants = not port.feedback
 
-    def receive(self) -> Frames | None:
-        """The next batch, or None if nothing is waiting or the stream has ended."""
+    def receive(self, wait: bool = False) -> Frames | None:
+        """The next batch, or None if the stream has ended or nothing came. It waits for POLL_MS at most."""
         try:
-            header = self.socket.recv(zmq.DONTWAIT, copy=False)
+            header = self.socket.recv(0 if wait else zmq.DONTWAIT, copy=False)
         except zmq.Again:
             return None
         parts = [header.buffer, self.socket.recv(copy=False).buffer] if header.more else [header.buffer]
         self.messages += 1
         self._owed += _charge(parts)
-        frames = wire.decode(parts)[1]
+        _, frames, clock = wire.decode(parts)
+        self.clock = clock or self.clock
+        self.frames += 0 if frames is None else len(frames)
         if frames is None:
             self.ended = True
             self._grant(_FAREWELL)

@@ -2,14 +2,18 @@
 
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
+from numbers import Real
 from pathlib import Path
 
 from ..errors import InputError, RunError
-from .block import Wired
+from .block import Block, Wired
+from .drawing import as_dot, as_mermaid
 from .host import Assignment, Host
 from .processes import Processes
+from .replication import Replicated
 from .status import RunStatus
 from .wiring import Plan, make_plan
 
@@ -32,15 +36,37 @@ class Flowgraph(Wired):
     def __init__(self) -> None:
         self.status = RunStatus({})  # kept current, so that it can be read after an error or Ctrl-C too
         self._asked_to_stop = False
+        self._changes: deque[tuple[str, dict[str, float]]] = deque()
 
     def check(self) -> Plan:
         """Raise a WiringError if the graph cannot run."""
         return make_plan(self.connections)
 
-    def prepare(self) -> None:
-        """Compile or load what the blocks need. `run` does it otherwise."""
-        plan = self.check()
-        Assignment(plan.blocks, plan.edges, "inproc").prepare()
+    def draw(self, style: str = "mermaid") -> str:
+        """The graph in Mermaid or DOT. After a run, each block shows its load."""
+        if style not in ("mermaid", "dot"):
+            raise InputError(f"unknown diagram style {style!r}; use mermaid or dot")
+        return (as_mermaid if style == "mermaid" else as_dot)(self.check(), self.status)
+
+    def set(self, block: Block | str, **parameters: float) -> None:
+        """From any thread: change `tunable` parameters of a block, given as itself or by name, while it runs."""
+        blocks = self.check().blocks
+        wanted = block.workers if isinstance(block, Replicated) else [block]
+        targets = {name: one for name, one in blocks.items() if one in wanted or block in (name, name.split("[")[0])}
+        if not targets:
+            raise InputError(f"the flowgraph has no block {block!r}; it has: {', '.join(blocks)}")
+        for name, target in targets.items():
+            for parameter, value in parameters.items():
+                if parameter not in target.tunable:
+                    raise InputError(
+                        f"{name} cannot change {parameter!r}; it can: {', '.join(target.tunable) or 'nothing'}"
+                    )
+                least, most = target.tunable[parameter]
+                if not isinstance(value, Real) or not least <= value <= most:
+                    raise InputError(f"{name}.{parameter} must lie between {least:g} and {most:g}, not {value!r}")
+            for parameter, value in parameters.items():
+                setattr(target, parameter, value)
+            self._changes.append((name, parameters))
 
     def stop(self) -> None:
         """From any thread: end the run now, dropping the frames that are under way."""
@@ -103,6 +129,10 @@ class Flowgraph(Wired):
             running = [block for block in self.status.blocks.values() if not block.finished]
             if error := host.error():
                 raise error
+            while self._changes:
+                change = self._changes.popleft()
+                if remote:
+                    remote.set(*change)
             if remote:
                 remote.listen()
             if progress:

@@ -61,7 +61,9 @@ class Host:
     def start(self, addresses: dict[Edge, str]) -> None:
         for edge, port in self._assignment.edges.items():
             if edge.target in self._runners:
-                self._runners[edge.target].inlets[edge.input] = Inlet(self._context, addresses[edge], port)
+                runner = self._runners[edge.target]
+                runner.inlets[edge.input] = Inlet(self._context, addresses[edge], port)
+                runner.edges_in[edge.input] = edge
         for runner in self._runners.values():
             runner.start()
 

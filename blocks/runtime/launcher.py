@@ -59,11 +59,7 @@ def _serve(assignment: Assignment, control: Connection) -> None:
             addresses = control.recv()
             if addresses:
                 host.start(addresses)
-            while addresses and not host.error() and not control.poll(0):
-                finished = host.wait(HEARTBEAT_SECONDS)
-                control.send(host.status())
-                if finished and not host.error():
-                    control.poll(None)  # closing now could discard the last acknowledgements
+                _follow(host, assignment, control)
         except Exception as error:
             control.send(as_block_error(next(iter(assignment.blocks)), error))
         finally:
@@ -71,3 +67,16 @@ def _serve(assignment: Assignment, control: Connection) -> None:
                 control.send(host.error())
             host.close()
         control.send(host.status())
+
+
+def _follow(host: Host, assignment: Assignment, control: Connection) -> None:
+    (block,) = assignment.blocks.values()
+    while not host.error():
+        finished = host.wait(HEARTBEAT_SECONDS)
+        control.send(host.status())
+        # A finished block waits for the word to stop: closing now could discard its last acknowledgements.
+        while not host.error() and control.poll(None if finished else 0):
+            if (parameters := control.recv()) is None:
+                return
+            for name, value in parameters.items():
+                setattr(block, name, value)

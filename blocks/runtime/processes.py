@@ -18,7 +18,10 @@ from .host import GRACE_SECONDS, Assignment
 from .status import BlockError, BlockStatus
 from .wiring import Edge
 
-SILENCE_SECONDS = 10.0
+SILENCE_SECONDS = 5.0
+
+# Each process is one worker among many, so a thread pool in each would only oversubscribe the cores.
+ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 _BOOT = "import sys, pickle; sys.path[:] = pickle.load(sys.stdin.buffer); import {0} as m; m.main()"
 
@@ -41,7 +44,13 @@ class Processes:
         descriptors = [far.fileno() for far in far_ends]
         command = [sys.executable, "-P", "-c", _BOOT.format(f"{__package__}.launcher"), *map(str, descriptors)]
         # A session of its own: Ctrl-C reaches the parent only, and one signal ends the whole group.
-        self._launcher = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=descriptors, start_new_session=True)
+        self._launcher = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            env=ONE_BLAS_THREAD | dict(os.environ),
+            pass_fds=descriptors,
+            start_new_session=True,
+        )
         for far in far_ends:
             far.close()
         self._work = pickle.dumps(sys.path) + pickle.dumps((list(assignments), pickled))
@@ -64,6 +73,11 @@ class Processes:
             with contextlib.suppress(OSError):
                 control.send(addresses)
             self._heard[name] = time.monotonic()
+
+    def set(self, name: str, parameters: dict[str, float]) -> None:
+        for control in (control for control, owner in self._controls.items() if owner == name):
+            with contextlib.suppress(OSError):  # `listen` reports a process that has gone
+                control.send(parameters)
 
     def listen(self) -> None:
         """Take in the latest status, or raise the error of a block that failed, died or froze."""

@@ -3,7 +3,7 @@
 import threading
 import time
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +14,12 @@ from . import wire
 from .block import Block, as_outputs
 from .edges import POLL_MS, Inlet, Outlet, Stopped
 from .frames import Frames
+from .histogram import Durations
 from .status import BlockError, BlockStatus
 from .wiring import Edge
 
-# Large enough to hide the cost of a message, small enough to stay in cache.
-BATCH_BYTES = 2 << 20
+# A message costs several thread switches. This is large enough to hide them, and still fits the outer cache.
+BATCH_BYTES = 8 << 20
 _MERGE_BELOW_BYTES = 64 << 10
 
 
@@ -28,8 +29,10 @@ class Runner(threading.Thread):
         self.block = block
         self.inlets: dict[str, Inlet] = {}
         self.outlets: dict[Edge, Outlet] = {}
+        self.edges_in: dict[str, Edge] = {}
         self.error: BlockError | None = None
         self._status = BlockStatus(name)
+        self._latency = Durations()
         self._stopping = block.stopping = stopping
         self._batch_frames = 1  # until the block shows how much it makes of one
 
@@ -38,6 +41,9 @@ class Runner(threading.Thread):
         return replace(
             self._status,
             messages=sum(end.messages for ends in (self.inlets, self.outlets) for end in ends.values()),
+            sent={str(edge): outlet.frames for edge, outlet in self.outlets.items()},
+            received={str(self.edges_in[port]): inlet.frames for port, inlet in self.inlets.items()},
+            latency_seconds=self._latency.percentiles(),
             waiting_for=full or self._status.waiting_for,
             report=self.block.report(),
         )
@@ -60,25 +66,34 @@ class Runner(threading.Thread):
     def _stream(self) -> None:
         block = self.block
         if not block.inputs:
-            self._emit(block.generate())
+            self._emit(block.generate)
         forward = [self.inlets[name] for name, port in block.inputs.items() if not port.feedback]
         while not all(inlet.ended for inlet in forward) or block.awaits_feedback():
             for port in self._readable([port for port in self.inlets if block.wants(port)]):
-                for frames in self._receive(self.inlets[port]):
+                inlet = self.inlets[port]
+                for frames in self._receive(inlet):
                     self._process(port, frames)
-        self._emit(block.flush())
+                    self._latency.add(time.monotonic() - inlet.clock)
+                if inlet.ended:
+                    self._emit(block.input_ended, port)
+            if self._status.waiting_for:
+                self._emit(block.idle)
+        self._emit(block.flush)
         for outlet in self.outlets.values():
             outlet.send(wire.END_OF_STREAM)
         while not all(inlet.ended for inlet in self.inlets.values()):
             for port in self._readable(list(self.inlets)):
-                if self.inlets[port].receive() is not None:
+                if self.inlets[port].receive(wait=True) is not None:
                     raise RunError(f"frames returned to {port!r} after the end; define awaits_feedback()")
         for outlet in self.outlets.values():
             outlet.await_farewell()
 
     def _readable(self, ports: list[str]) -> list[str]:
+        """The inputs to try. A lone one is not polled first: that would cost a thread switch."""
         self._checkpoint()
         sockets: dict[Any, str] = {self.inlets[port].socket: port for port in ports if not self.inlets[port].ended}
+        if len(sockets) == 1:
+            return list(sockets.values())
         if not sockets:
             self._stopping.wait(POLL_MS / 1000)
         ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], POLL_MS) if sockets else []
@@ -89,13 +104,16 @@ class Runner(threading.Thread):
         """One message, merged with the small ones that already wait behind it."""
         batches: list[Frames] = []
         size = 0
-        while (frames := inlet.receive()) is not None:
+        while (frames := inlet.receive(wait=not batches)) is not None:
+            self._status.waiting_for = None
             if batches and not (frames.data.nbytes < _MERGE_BELOW_BYTES and frames.alike(batches[0])):
                 return [Frames.joined(batches), frames]
             batches.append(frames)
             size += frames.data.nbytes + 256
             if size >= _MERGE_BELOW_BYTES or not self.block.rebatch:
                 break
+        if not batches:
+            self._status.waiting_for = None if inlet.ended else "input"
         return [Frames.joined(batches)] if batches else []
 
     def _process(self, port: str, frames: Frames) -> None:
@@ -108,20 +126,27 @@ class Runner(threading.Thread):
             batch = frames if whole else frames[done : done + self._batch_frames]
             done += len(batch)
             self._status.frames_in += len(batch)
+            self._status.items += batch.data.size
             # An encoder may turn 100 bytes into 100 MB: size the next batch by what this one became.
-            made = max(self._emit(self.block.process(port, batch)), batch.data.nbytes, 1)
+            made = max(self._emit(self.block.process, port, batch), batch.data.nbytes, 1)
             self._batch_frames = max(1, BATCH_BYTES * len(batch) // made)
 
-    def _emit(self, results: Iterable[Any]) -> int:
-        size = 0
-        for port, frames in as_outputs(self.block, results):
+    def _emit(self, step: Callable[..., Iterable[Any]], *arguments: Any) -> int:
+        """Call one of the block's steps and send what it yields. Returns the bytes sent."""
+        status, size, resumed = self._status, 0, time.monotonic()
+        for port, frames in as_outputs(self.block, step(*arguments)):
+            now = time.monotonic()
+            status.busy_seconds += now - resumed
             outlets = [outlet for edge, outlet in self.outlets.items() if edge.output == port]
-            parts = wire.encode(frames, outlets[0].port.kind)
+            parts = wire.encode(frames, outlets[0].port.kind, now)
             for outlet in outlets:
-                outlet.send(parts)
+                outlet.send(parts, len(frames))
             size += frames.data.nbytes
-            self._status.frames_out += len(frames)
+            status.frames_out += len(frames)
+            status.items += 0 if self.inlets else frames.data.size
             self._checkpoint()
+            resumed = time.monotonic()
+        status.busy_seconds += time.monotonic() - resumed
         self._checkpoint()
         return size
 

@@ -5,6 +5,9 @@ from typing import Any
 
 from ..errors import RunError
 
+# Below this share of the time, a block is waiting more than it works, and something else sets the pace.
+_BOTTLENECK_SHARE = 0.3
+
 
 class BlockError(RunError):
     """A block failed, and the graph was stopped."""
@@ -23,7 +26,12 @@ class BlockStatus:
     name: str
     frames_in: int = 0
     frames_out: int = 0
+    items: int = 0  # taken in; for a source, given out
     cpu_seconds: float = 0.0
+    busy_seconds: float = 0.0  # inside the block's steps, whether computing or not
+    latency_seconds: dict[str, float | None] = field(default_factory=dict)  # from a batch's sending to its last output
+    sent: dict[str, int] = field(default_factory=dict)  # frames, by edge
+    received: dict[str, int] = field(default_factory=dict)
     messages: int = 0  # sent and received
     waiting_for: str | None = None  # "input", or the edge that is full; None while working
     finished: bool = False
@@ -37,4 +45,39 @@ class RunStatus:
 
     def load(self, block: str) -> float:
         """The share of one core that a block has used."""
-        return self.blocks[block].cpu_seconds / self.seconds if self.seconds else 0.0
+        return self._per_second(self.blocks[block].cpu_seconds)
+
+    def busy(self, block: str) -> float:
+        """The share of the time that it was not waiting for input or for room."""
+        return min(1.0, self._per_second(self.blocks[block].busy_seconds))
+
+    def queued(self, block: str) -> int:
+        """The frames that wait on its inputs."""
+        sent = {edge: count for other in self.blocks.values() for edge, count in other.sent.items()}
+        return sum(max(0, sent.get(edge, 0) - count) for edge, count in self.blocks[block].received.items())
+
+    @property
+    def bottleneck(self) -> str | None:
+        """The block that sets the pace: the busiest, if it is busy for much of the time."""
+        busiest = max(self.blocks, key=self.busy, default=None)
+        return busiest if busiest and self.busy(busiest) >= _BOTTLENECK_SHARE else None
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        blocks = {
+            name: {
+                "frames_in": block.frames_in,
+                "frames_out": block.frames_out,
+                "items_per_second": self._per_second(block.items),
+                "load": self.load(name),
+                "busy": self.busy(name),
+                "queued": self.queued(name),
+                "latency_seconds": block.latency_seconds,
+                "report": block.report,
+            }
+            for name, block in self.blocks.items()
+        }
+        return {"seconds": self.seconds, "bottleneck": self.bottleneck, "blocks": blocks}
+
+    def _per_second(self, amount: float) -> float:
+        return amount / self.seconds if self.seconds else 0.0

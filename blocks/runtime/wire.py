@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
@@ -26,7 +26,13 @@ class WireError(InputError):
     """A message is not in the format that was expected."""
 
 
-def encode(frames: Frames, kind: str) -> list[Any]:
+class Message(NamedTuple):
+    kind: str
+    frames: Frames | None  # None ends the stream
+    clock: float | None = None  # the sender's monotonic clock, which means something on the same machine only
+
+
+def encode(frames: Frames, kind: str, clock: float | None = None) -> list[Any]:
     """The two parts of a message. The second is a view of the data where its layout allows."""
     dtype, shape, data = _describe(frames.data)
     header = {
@@ -37,11 +43,13 @@ def encode(frames: Frames, kind: str) -> list[Any]:
         "frames": frames.numbers.tolist(),
         "tags": dict(frames.tags),
     }
+    if clock is not None:
+        header["clock"] = clock
     return [msgpack.packb(header, default=_pack_array), data]
 
 
-def decode(parts: Sequence[Any]) -> tuple[str, Frames | None]:
-    """The type and the frames of a message; None for the end of the stream. The data is read-only."""
+def decode(parts: Sequence[Any]) -> Message:
+    """The data is a read-only view of the second part."""
     try:
         if len(parts[0]) > MAX_HEADER_BYTES:
             raise ValueError(f"its header is over {MAX_HEADER_BYTES} bytes")
@@ -50,14 +58,15 @@ def decode(parts: Sequence[Any]) -> tuple[str, Frames | None]:
         if version != VERSION:
             raise WireError(f"the peer sends wire version {version!r}, and this is {VERSION}; upgrade psilink")
         if kind == "end" and len(parts) == 1:
-            return kind, None
+            return Message(kind, None)
         if len(parts) != 2 or not isinstance(kind, str) or not isinstance(header["tags"], dict):
             raise ValueError("it should be a header with a type and tags, then one array")
         numbers = np.array(header["frames"])
         if numbers.size and numbers.dtype != np.int64:
             raise ValueError("its frame numbers are not integers")
         data = _array(header["dtype"], header["shape"], parts[1])
-        return kind, Frames(data, numbers.astype(np.int64, copy=False), header["tags"])
+        frames = Frames(data, numbers.astype(np.int64, copy=False), header["tags"])
+        return Message(kind, frames, float(header["clock"]) if "clock" in header else None)
     except WireError:
         raise
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError, msgpack.UnpackException) as error:

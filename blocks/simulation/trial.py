@@ -9,6 +9,7 @@ import numpy as np
 
 from ..codes.arrays import Floats
 from ..codes.code import Code
+from ..radio.bpsk import bpsk
 from ..radio.noise import add_noise, noise_sigma, random_bits
 from ..theory.statistics import error_interval
 
@@ -85,7 +86,7 @@ COUNT_NAMES = [count.name for count in fields(Counts)]
 def channel_llrs(codewords: np.ndarray, esn0_db: float, seed: int, numbers: np.ndarray) -> Floats:
     """BPSK, noise and demapping in one step."""
     sigma = noise_sigma(esn0_db)
-    received = add_noise(1 - 2 * codewords.view(np.int8), sigma, seed, numbers)
+    received = add_noise(bpsk(codewords), sigma, seed, numbers)
     received *= np.float32(2 / sigma**2)
     return received
 

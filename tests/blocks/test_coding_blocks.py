@@ -77,8 +77,9 @@ def test_multilevel_decoder(iot128):
 
 def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
     code = iot128.with_decoder(list_size=16)
+    code.batch_frames = 3
     _, llr = noisy_frames(code, 0, 30)
-    controller, demodulator, polar = MultilevelController(code, batches=2), PsiSoftDemodulator(code), PolarDecoder(code)
+    controller, demodulator, polar = MultilevelController(code), PsiSoftDemodulator(code), PolarDecoder(code)
     route = {
         (controller, "llr"): (demodulator, "in"),
         (controller, "candidates"): (demodulator, "candidates"),
@@ -86,7 +87,7 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
         (polar, "out"): (controller, "decided"),
     }
     queue = deque((controller, "in", Frames.of(llr)[first : first + 5]) for first in range(0, 30, 5))
-    delivered, llr_frames, most_held, refused = [], 0, 0, False
+    delivered, llr_frames, refused = [], 0, False
     while queue:
         block, port, frames = queue.popleft()
         llr_frames += len(frames) * ((block, port) == (demodulator, "in"))
@@ -95,15 +96,16 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
                 queue.append((*route[block, output], made))
             else:
                 delivered.append(made)
-        most_held, refused = max(most_held, len(demodulator._held)), refused or not controller.wants("in")
+        if not queue:
+            queue.extend((*route[controller, output], made) for output, made in controller.idle())
+        refused = refused or not controller.wants("in")
 
     out, fused = Frames.joined(delivered), code.decode(llr)
     assert out.numbers.tolist() == list(range(30))
     np.testing.assert_array_equal(out.data, fused.bits)
     np.testing.assert_array_equal(out.ok, fused.ok)
     assert 0 < fused.ok.sum() < 30
-    assert (llr_frames, most_held, refused) == (30, 2, True)
-    assert not demodulator._held
+    assert (llr_frames, demodulator._held.rms.size, refused) == (30, 12, True)
     assert not controller.awaits_feedback()
 
 

@@ -21,9 +21,9 @@ TEXT = "".join(f"{minute},sensor-{minute % 7},{20 + minute % 13 / 4}\n" for minu
 def test_one_seed_gives_the_same_frames_on_every_transport_and_decoder(iot128):
     code, sinks = iot128.with_decoder(list_size=16), []
     link = LinkConditions(code, 1, 0, esn0_db_of(code, 0))
-    for transport, fused in [("inproc", False), ("ipc", False), ("tcp", False), ("inproc", True)]:
+    for transport, workers in [("inproc", 0), ("ipc", 0), ("tcp", 0), ("inproc", 1), ("ipc", 2)]:
         sinks.append(ArraySink())
-        build(link, RandomSource(code.k, 60, 4), sinks[-1], meter := ErrorMeter(), 0, 4, fused).run(transport)
+        build(link, RandomSource(code.k, 60, 4), sinks[-1], meter := ErrorMeter(), 0, 4, workers).run(transport)
     assert 0 < meter.frames_lost == simulate(code, 0, 60, seed=4).lost < 60
     for sink in sinks[1:]:
         np.testing.assert_array_equal(sink.data, sinks[0].data)
@@ -36,7 +36,7 @@ def test_json_summary(cli):
     assert (summary["k"], summary["esn0_db"]) == (128, -26)
     assert summary["ebn0_db"] == pytest.approx(-26 + 10 * np.log10(summary["n"] / 128))
     assert summary["n"] == 4 * 35_200
-    assert {"MultilevelController", "PsiSoftDemodulator", "PolarDecoder"} < set(summary["load"])
+    assert {"MultilevelController", "PsiSoftDemodulator", "PolarDecoder"} < set(summary["blocks"])
 
 
 def test_summary_for_people(cli):

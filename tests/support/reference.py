@@ -36,22 +36,21 @@ def next_bit_llr(llr, decided, xor):
     return next_bit_llr(llr[half:] + (1 - 2 * v) * llr[:half], decided[half:], xor)
 
 
-def polar_list(llrs, costs, frozen, list_size, exact):
-    """{(input path, codeword): cost}, and the log-probability of what was dropped."""
-    n, dropped = llrs.shape[1], -np.inf
-    paths = [(float(cost), parent, []) for parent, cost in enumerate(costs)]
+def polar_list(received, frozen, list_size, exact):
+    """{codeword: cost}, and the log-probability of what was dropped."""
+    n, dropped, paths = len(received), -np.inf, [(0.0, [])]
     for position in range(n):
         grown = []
-        for cost, parent, u in paths:
-            llr = next_bit_llr(llrs[parent].astype(float), u, box_plus if exact else min_sum)
+        for cost, u in paths:
+            llr = next_bit_llr(received.astype(float), u, box_plus if exact else min_sum)
             for bit in (0,) if position in frozen else (0, 1):
                 against = llr if bit else -llr
-                grown.append((cost + (np.logaddexp(0, against) if exact else max(0, against)), parent, [*u, bit]))
+                grown.append((cost + (np.logaddexp(0, against) if exact else max(0, against)), [*u, bit]))
         grown.sort()
         paths = grown[:list_size]
-        for cost, _, _ in grown[list_size:]:
+        for cost, _ in grown[list_size:]:
             dropped = np.logaddexp(dropped, -cost - np.log(2) * sum(f > position for f in frozen))
-    return {(parent, tuple(u @ generator_matrix(n) % 2)): cost for cost, parent, u in paths}, dropped
+    return {tuple(u @ generator_matrix(n) % 2): cost for cost, u in paths}, dropped
 
 
 def half_llr_matrix(llr, m):

@@ -5,7 +5,8 @@ from psilink.blocks import InputError
 from psilink.blocks.codes import BareCm, CmCode
 from psilink.blocks.codes.cm import encode_pairs
 from psilink.blocks.codes.couplings import Couplings, agreement
-from psilink.blocks.codes.onsager import Window, onsager
+from psilink.blocks.codes.jit import kernel
+from psilink.blocks.codes.onsager import onsager
 from psilink.blocks.simulation import simulate
 from support import noisy_frames, reference
 
@@ -50,11 +51,10 @@ def test_free_energy_and_llrs_match_a_sum_over_all_words(ties):
     words[:, known + length :] = free[:, size:]
     likelihoods = (1 - 2.0 * CmCode(m).encode(words)) @ llr[0] / 2
     exact = [np.logaddexp.reduce(likelihoods[bit == 0]) - np.logaddexp.reduce(likelihoods[bit == 1]) for bit in free.T]
-    ours, energy = onsager(
-        Couplings.of(llr, m, 0), np.arange(1), offsets[None, None], Window(known, length, ties), 50, 0
-    )
-    np.testing.assert_allclose(ours[0, 0], exact[:size], atol=0.3)
-    assert energy[0, 0] == pytest.approx(np.logaddexp.reduce(likelihoods), abs=0.4)
+    ours, energy = onsager(Couplings.of(llr, m, 0), offsets, (known, length, ties), 50, 0)
+    # Mean-field theory on twelve nodes is close, not exact.
+    np.testing.assert_allclose(ours, exact[:size], atol=0.2, rtol=0.06)
+    assert energy == pytest.approx(np.logaddexp.reduce(likelihoods), abs=0.4)
 
 
 def test_agreement_is_the_normalised_correlation():
@@ -62,7 +62,9 @@ def test_agreement_is_the_normalised_correlation():
     word = rng.integers(0, 2, 21, np.uint8)
     symbols = 1 - 2.0 * encode_pairs(word, 4)
     llr = rng.normal(size=symbols.size).astype(np.float32)
-    assert agreement(llr, word, 4) == pytest.approx(llr @ symbols / np.linalg.norm(llr), abs=1e-5)
+    assert kernel(lambda *frame: agreement(*frame))(llr, 1 - 2 * word.astype(np.float32), 4) == pytest.approx(
+        llr @ symbols / np.linalg.norm(llr), abs=1e-5
+    )
 
 
 # From an independent implementation of exact BP and of the simplified form: SNR in dB, BER, standard error.

@@ -3,7 +3,7 @@ import pytest
 
 from psilink.blocks import InputError
 from psilink.blocks.codes import Crc, DecoderSettings, MultilevelCode, PolarCode, Profile, load_code, paper_scheme
-from psilink.blocks.codes.search import noise_threshold
+from psilink.blocks.codes.verdict import noise_threshold
 from psilink.blocks.simulation import simulate
 from psilink.blocks.theory import q_function
 from support import noisy_frames, reference
@@ -38,7 +38,7 @@ def test_iot128_loses_at_most_3_in_1000_at_1_5_db(iot128):
 def test_the_papers_scheme_is_a_setting_and_is_far_weaker(iot128):
     literal = paper_scheme(128)
     assert len({level.n for level in literal.profile.levels}) == 1
-    assert (literal.profile.pilots, literal.search.list_sizes, len(literal.search.stages)) == (0, [1], 4)
+    assert (literal.profile.pilots, literal.search.list_sizes, len(literal.search.schedules[1].stages)) == (0, [1], 4)
     assert simulate(literal, 1.5, 200).fer > 0.1
     assert simulate(literal, 8, 200).fer < 0.02
 

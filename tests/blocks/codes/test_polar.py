@@ -27,19 +27,25 @@ def test_encoder_matches_gnu_radio_up_to_bit_reversal():
         )
 
 
-@given(st.integers(1, 5), st.integers(1, 3), st.integers(0, 6), st.booleans(), st.integers(0, 10**6))
-def test_list_kernel_agrees_with_the_plain_decoder(depth, paths, extra, exact, seed):
+@given(st.integers(1, 5), st.integers(1, 9), st.booleans(), st.sampled_from([0, 1, 4]), st.integers(0, 10**6))
+def test_kernels_agree_with_the_plain_decoder(depth, list_size, exact, mean, seed):
     rng, n = np.random.default_rng(seed), 1 << depth
-    polar = PolarCode(n, np.flatnonzero(rng.random(n) < np.linspace(0.95, 0.1, n)))
-    llr, costs = rng.normal(1, 2, (1, paths, n)).astype(np.float32), rng.random((1, paths)).astype(np.float32)
-    ours = list_decode(llr, costs, polar.free_before, paths + extra, exact)
-    plain, dropped = reference.polar_list(llr[0], costs[0], set(polar.frozen), paths + extra, exact)
-    found = {
-        (p, tuple(word)): cost for p, word, cost in zip(ours.parents[0], ours.codewords[0], ours.costs[0], strict=True)
-    }
-    assert found == pytest.approx(plain, abs=1e-3)
+    polar = PolarCode(n, np.flatnonzero(rng.random(n) < np.linspace(0.95, -0.3, n)))
+    llr = rng.normal(mean, 2, (1, n)).astype(np.float32)
+    ours = list_decode(llr, polar.free_before, list_size, exact)
+    plain, dropped = reference.polar_list(llr[0], set(polar.frozen), list_size, exact)
+    assert dict(zip(map(tuple, ours.codewords[0]), ours.costs[0], strict=True)) == pytest.approx(plain, abs=1e-3)
+    assert tuple(polar.encode(polar.decode(llr[0], list_size, exact))) == min(plain, key=plain.get)
     if exact:
         assert ours.dropped[0] == pytest.approx(dropped, abs=1e-3)
+
+
+@pytest.mark.parametrize("n", [2, 16, 256])
+def test_sc_across_frames_is_a_list_of_one(n):
+    polar = PolarCode.design(n, n // 2, 0)
+    _, llr = noisy_frames(polar, 0, 37)
+    plain = polar.message_of(list_decode(llr, polar.free_before, 1, exact=False).codewords[:, 0])
+    np.testing.assert_array_equal(polar.decode(llr, list_size=1), plain)
 
 
 def test_a_full_list_is_maximum_likelihood():

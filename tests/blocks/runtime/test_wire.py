@@ -25,7 +25,7 @@ def test_the_documented_bytes():
 )
 def test_round_trip(data):
     frames = Frames.of(data).tagged(copy=data, notes=[{"text": "µs", 3: b"\0"}] * len(data))
-    kind, out = wire.decode([bytes(part) for part in wire.encode(frames, "things")])
+    kind, out, _ = wire.decode([bytes(part) for part in wire.encode(frames, "things")])
     assert (kind, out.data.dtype, out.tags["notes"]) == ("things", data.dtype, frames.tags["notes"])
     np.testing.assert_array_equal(out.data, data)
     np.testing.assert_array_equal(out.tags["copy"], data)

@@ -1,0 +1,1 @@
+"""GNU Radio's formats and sockets, and sample files."""

@@ -1,0 +1,72 @@
+"""psilink bench: speed and memory, each as a ratio to a baseline in the same run."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from psilink.blocks import InputError
+from psilink.blocks.interop.gnuradio_install import gnuradio_python
+from psilink.blocks.runtime.processes import ONE_BLAS_THREAD
+from psilink.blocks.simulation.workers import local_cores
+from psilink.flowgraphs.console import say
+
+from .benchmarks import footprint, graphs, kernels
+from .benchmarks.measure import Row
+
+GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
+    "polar": kernels.polar,
+    "psi-soft": kernels.psi_soft,
+    "decode": kernels.decode,
+    "channel": kernels.channel,
+    "transport": graphs.transport,
+    "link": graphs.link,
+    "workers": graphs.workers,
+    "sweep": graphs.sweeps,
+    "memory": footprint.memory,
+    "start-up": footprint.start_up,
+}
+
+
+def bench(
+    groups: Annotated[list[str] | None, Argument(help=f"Any of: {', '.join(GROUPS)}. Default: all.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+) -> None:
+    """Measure speed and memory against baselines. Takes some minutes; keep the machine quiet."""
+    chosen = groups or list(GROUPS)
+    for group in chosen:
+        if group not in GROUPS:
+            raise InputError(f"unknown benchmark {group!r}; use any of: {', '.join(GROUPS)}")
+    if not ONE_BLAS_THREAD.items() <= os.environ.items():
+        # BLAS reads its thread count when it is loaded, which has already happened here.
+        command = [sys.executable, "-m", "psilink.tools.cli", "bench", *chosen, *["--json"] * as_json]
+        raise Exit(subprocess.run(command, env=os.environ | ONE_BLAS_THREAD).returncode)
+    if {"polar", "transport"} & set(chosen) and not gnuradio_python():
+        say("GNU Radio is not installed, so the rows that compare with it are left out.")
+
+    rows = (row for group in chosen for row in GROUPS[group]())
+    if as_json:
+        machine = {"system": platform.platform(), "cores": local_cores(), "python": platform.python_version()}
+        records = [asdict(row) | {"holds": row.holds} for row in rows]
+        print(json.dumps({"version": 1, "machine": machine, "rows": records}, indent=1))
+        return
+    print("| What | Ours | Baseline | Its figure | Ratio (range) | Bar |\n|---|---|---|---|---|---|")
+    for row in rows:
+        spread = f" ({row.least:.3g} to {row.most:.3g})" if row.least < row.most else ""
+        bar = "" if row.bar is None else f"{row.bar:g}" + ("" if row.holds else ", **missed**")
+        ratio = f"{row.ratio:.3g}" + ("x faster" if row.sense == "faster" else " of it")
+        cells = row.what, _amount(row.ours, row.unit), row.against, _amount(row.baseline, row.unit), ratio + spread, bar
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _amount(value: float, unit: str) -> str:
+    if unit != "s":
+        return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    scale, name = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "us")) if value >= pair[0]), (1e-9, "ns"))
+    return f"{value / scale:.3g} {name}"

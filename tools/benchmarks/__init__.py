@@ -1,0 +1,1 @@
+"""What `psilink bench` measures: each figure beside a baseline from the same run."""

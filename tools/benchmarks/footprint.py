@@ -1,0 +1,84 @@
+"""Memory and start-up, measured on the command itself in fresh processes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+from psilink.blocks import RunError
+from psilink.blocks.codes import MultilevelCode
+
+from .measure import Row, Sample, compare, timed
+
+_PSILINK = ["-m", "psilink.tools.cli"]
+_DECODE_ONE = """
+import sys, numpy
+from psilink.blocks.codes import MultilevelCode
+from psilink.tools.benchmarks.kernels import frames_at
+code = MultilevelCode.load(sys.argv[1])
+code.decode(frames_at(code, -0.4, numpy.arange(1)))
+"""
+
+
+def peak_megabytes(*arguments: object, **environment: str) -> float:
+    """The peak resident memory of one Python process."""
+    with tempfile.TemporaryFile("w+") as log:
+        command = [sys.executable, *map(str, arguments)]
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            log.seek(0)
+            raise RunError(f"a benchmark's process failed: {log.read()[-500:]}")
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def _link(frames: int, **environment: str) -> float:
+    return peak_megabytes(*_PSILINK, "link", "--frames", frames, "--symbol-rate", 0, **environment)
+
+
+def _once(what: str, against: str, ours: Sample, baseline: Sample, bar: float | None, unit: str) -> Row:
+    return compare(what, against, ours, baseline, "of it", bar, unit, rounds=1, warm_up=False)
+
+
+def memory() -> Iterator[Row]:
+    _link(1)
+    short, long = _link(1000), _link(10_000)
+    yield _once("The link's memory, 10,000 frames", "1,000 frames", lambda: long, lambda: short, 1.15, "MB")
+    yield _once("The link's memory, 10,000 frames", "a budget of 400 MB", lambda: long, lambda: 400, 1, "MB")
+
+    peaks = {name: peak_megabytes("-c", _DECODE_ONE, name) for name in ("iot128", "iot1024", "iot4096")}
+    yield _once(
+        "Making and decoding a frame of iot4096", "a budget of 1 GB", lambda: peaks["iot4096"], lambda: 1000, 1, "MB"
+    )
+    extra = {name: (peaks[name] - peaks["iot128"]) * 1e6 / MultilevelCode.load(name).n for name in peaks}
+    yield _once(
+        "Memory a symbol for that",
+        "the same for iot1024",
+        lambda: extra["iot4096"],
+        lambda: extra["iot1024"],
+        None,
+        "B",
+    )
+
+
+def start_up() -> Iterator[Row]:
+    def from_nothing() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            _link(1, NUMBA_CACHE_DIR=cache)
+
+    yield _once(
+        "The first run, compiling (wall)", "a budget of 40 s", timed(from_nothing, wall=True), lambda: 40, 1, "s"
+    )
+    imports = timed(partial(peak_megabytes, "-c", "import numba, zmq, typer"), wall=True)
+    yield compare(
+        "A later run of one frame (wall)",
+        "importing its libraries",
+        timed(partial(_link, 1), wall=True),
+        imports,
+        "of it",
+        None,
+        rounds=3,
+    )

@@ -1,0 +1,73 @@
+"""Whole flowgraphs, and sweeps."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from psilink import blocks
+from psilink.blocks import ANY, LLR, Block, ErrorMeter, Flowgraph, NullSink
+from psilink.blocks.codes import MultilevelCode
+from psilink.blocks.simulation import open_workers, simulate, sweep
+from psilink.blocks.simulation.trial import esn0_db_of
+from psilink.flowgraphs.link_report import LinkConditions
+from psilink.flowgraphs.nbiot_link import EBN0_DB, build
+
+from .gnuradio_peer import gnuradio
+from .kernels import frames_at
+from .measure import Row, compare, timed
+
+
+class _Replay(Block):
+    def __init__(self, batch: np.ndarray, times: int, port: blocks.Port = ANY) -> None:
+        self.batch, self.times, self.outputs = batch, times, {"out": port}
+
+    def generate(self) -> Iterable[np.ndarray]:
+        return [self.batch] * self.times
+
+
+def transport() -> Iterator[Row]:
+    batch, times = np.ones((1, 1 << 17), np.complex64), 400
+    samples = batch.size * times
+    with gnuradio() as ask:
+        if ask:
+            ours = timed(lambda: Flowgraph().connect(_Replay(batch, times), NullSink()).run("tcp"), samples)
+            what = "Two blocks over tcp, a complex64 sample"
+            yield compare(what, "GNU Radio's PUSH to PULL", ours, partial(ask, seconds=0.4), "faster", 2)
+
+
+def link() -> Iterator[Row]:
+    code, frames = MultilevelCode.load(), 3000
+    conditions = LinkConditions(code, 1, EBN0_DB, esn0_db_of(code, EBN0_DB))
+
+    def flowgraph() -> None:
+        build(conditions, blocks.RandomSource(code.k, frames), NullSink(), ErrorMeter(), 0, 0).run()
+
+    ours, plain = timed(flowgraph, frames, wall=True), timed(lambda: simulate(code, EBN0_DB, frames), frames, wall=True)
+    yield compare(
+        "The default flowgraph, unthrottled (wall)", "a plain loop, one thread", ours, plain, "faster", 0.8, rounds=5
+    )
+
+
+def workers() -> Iterator[Row]:
+    code = MultilevelCode.load()
+    batch, times = frames_at(code, EBN0_DB, np.arange(code.batch_frames)), 100
+
+    def seconds(count: int, transport: str) -> float:
+        decoder = blocks.Replicated(blocks.MultilevelDecoder(code), count)
+        return Flowgraph().connect(_Replay(batch, times, LLR), decoder, NullSink()).run(transport).seconds / (
+            times * len(batch)
+        )
+
+    for name, kind in ("inproc", "threads"), ("ipc", "processes"):
+        two, one = partial(seconds, 2, name), partial(seconds, 1, name)
+        yield compare(f"Fused decoder, 2 workers as {kind} (wall)", "1 worker", two, one, "faster", 1.6, rounds=5)
+
+
+def sweeps() -> Iterator[Row]:
+    frames = 6000
+    with open_workers(2) as two, open_workers(1) as one:
+        samples = [
+            timed(partial(sweep, "iot128", 2, frames=frames, workers=pool), frames, wall=True) for pool in (two, one)
+        ]
+        yield compare("A sweep on 2 workers (wall)", "1 worker", samples[0], samples[1], "faster", 1.6, rounds=3)
