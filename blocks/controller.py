@@ -1,5 +1,6 @@
 """The block that runs the paper's back-and-forth between Psi_soft and the polar decoder."""
 
+import time
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,12 +14,14 @@ from .codes.multilevel import load_kernels
 from .codes.search import Candidates
 from .decoders import PolarDecoder
 from .demodulator import PsiSoftDemodulator
-from .errors import InputError
-from .loop_messages import CANDIDATES, pack_candidates, progress_of, slot_count, unpack_candidates
+from .errors import RunError
+from .loop_messages import CANDIDATES, pack_candidates, progress_of, slot_count, tag, unpack_candidates
 from .runtime import BITS, LLR, Block, Composite, Frames, Output
+from .runtime.notices import Notices
 
 # Under load, a frame that needs a longer list waits for company, but for no more batches than this.
 _PATIENCE = 16
+_SILENCE_SECONDS = 2.0
 
 
 @dataclass
@@ -38,6 +41,11 @@ class _Guest(NamedTuple):
     row: int
 
 
+class _Attempt(NamedTuple):
+    guests: list[_Guest]
+    llr: Floats
+
+
 class MultilevelController(Block):
     """Takes LLRs on `in` and gives payloads on `out`, in order, with an `ok` tag.
 
@@ -55,9 +63,16 @@ class MultilevelController(Block):
         self._free_slots = list(range(slot_count(code)))
         self._waiting: deque[Frames] = deque()
         self._undelivered: deque[_Batch] = deque()
-        self._attempts: dict[int, tuple[list[_Guest], Floats]] = {}  # those under way, by their first slot
+        self._attempts: dict[int, _Attempt] = {}  # those under way, by serial number
         self._retries: dict[int, list[tuple[_Guest, Floats]]] = {}  # by list size
         self._more_coming = False
+        self._serial = self._silences = 0
+        self._heard = 0.0
+        self._notices = Notices("MultilevelController")
+
+    def start(self) -> None:
+        # Not from zero: answers to an earlier controller may still be on their way.
+        self._serial, self._heard = time.time_ns(), time.monotonic()
 
     def prepare(self) -> None:
         load_kernels(stepwise=True)
@@ -70,9 +85,14 @@ class MultilevelController(Block):
 
     def idle(self) -> Iterable[Output]:
         self._more_coming = False
-        return self._retry()
+        patience = (_SILENCE_SECONDS + self.code.n * self.code.decoder_settings.list_size * 2e-8) * 2**self._silences
+        if self._attempts and time.monotonic() - self._heard > patience:
+            yield from self._start_over()
+        yield from self._retry()
 
     def input_ended(self, port: str) -> Iterable[Output]:
+        if port == "decided" and self.awaits_feedback():
+            raise RunError("the loop was closed while frames were in it; start its three blocks together")
         return self.idle()
 
     def process(self, port: str, frames: Frames) -> Iterable[Output]:
@@ -80,33 +100,43 @@ class MultilevelController(Block):
             size = self.code.batch_frames
             self._more_coming = len(frames) > 1  # frames bunch up only behind a backlog
             self._waiting.extend(frames[first : first + size] for first in range(0, len(frames), size))
+        elif (serial := int(tag(frames, "attempt")[0])) not in self._attempts:
+            return  # a late answer to an attempt that was started over
         elif self.code.search.finished(*progress_of(frames)):
-            self._judge(unpack_candidates(frames))
+            self._judge(serial, unpack_candidates(frames))
         else:
+            self._heard = time.monotonic()
             yield "candidates", frames
             return
         while self._undelivered and not self._undelivered[0].unsettled:
-            batch = self._undelivered.popleft()
+            batch, self._silences = self._undelivered.popleft(), 0
             yield "out", batch.payloads.tagged(ok=batch.payloads.ok & batch.ok)
         yield from self._admit()
         yield from self._retry()
 
     def _admit(self) -> Iterable[Output]:
-        while (
-            self._waiting and len(self._waiting[0]) <= len(self._free_slots) and len(self._undelivered) < 2 * _PATIENCE
-        ):
+        while self._waiting and len(self._undelivered) < 2 * _PATIENCE:
+            if len(self._waiting[0]) > len(self._free_slots):
+                return
             frames = self._waiting.popleft()
             payloads = frames.carrying(np.empty((len(frames), self.code.k), np.uint8))
             self._undelivered.append(batch := _Batch(payloads, np.empty(len(frames), bool), len(frames)))
             guests = [_Guest(self._free_slots.pop(), batch, row) for row in range(len(frames))]
-            self._attempts[guests[0].slot] = guests, frames.data
-            yield "llr", Frames(frames.data, frames.numbers, {"slot": [guest.slot for guest in guests]})
+            yield "llr", self._open(_Attempt(guests, frames.data))
 
-    def _judge(self, candidates: Candidates) -> None:
-        if candidates.frames[0] not in self._attempts:
-            raise InputError("candidates came back for frames that are not in the loop")
-        guests, llr = self._attempts.pop(candidates.frames[0])
+    def _open(self, attempt: _Attempt) -> Frames:
+        """Note an attempt as under way, and give its frames as the demodulator takes them."""
+        self._serial += 1
+        self._attempts[self._serial], self._heard = attempt, time.monotonic()
+        numbers = np.array([guest.batch.payloads.numbers[guest.row] for guest in attempt.guests])
+        slots = [guest.slot for guest in attempt.guests]
+        return Frames(attempt.llr, numbers, {"slot": slots, "attempt": [self._serial] * len(slots)})
+
+    def _judge(self, serial: int, candidates: Candidates) -> None:
+        guests, llr = self._attempts[serial]
         bits, ok, retry = self.code.search.judge(llr, replace(candidates, frames=np.arange(len(guests))))
+        del self._attempts[serial]
+        self._heard = time.monotonic()
         again = set(retry.frames.tolist()) if retry else set()
         for index, guest in enumerate(guests):
             if retry and index in again:
@@ -119,14 +149,23 @@ class MultilevelController(Block):
     def _retry(self) -> Iterable[Output]:
         """A trip round the loop costs the same for one frame as for many, so retries travel together."""
         held_up = not self._attempts and (self._waiting or len(self._undelivered) >= _PATIENCE)
-        urgent = held_up or not self._more_coming
         for list_size, pool in list(self._retries.items()):
-            if urgent or 2 * len(pool) >= self.code.batch_frames:
-                guests = [guest for guest, _ in self._retries.pop(list_size)]
-                self._attempts[guests[0].slot] = guests, np.stack([llr for _, llr in pool])
-                start = self.code.search.begin(np.array([guest.slot for guest in guests]), list_size)
-                numbers = np.array([guest.batch.payloads.numbers[guest.row] for guest in guests])
-                yield "candidates", pack_candidates(start, numbers)
+            if held_up or not self._more_coming or 2 * len(pool) >= self.code.batch_frames:
+                request = self._open(self._pooled(list_size))
+                yield "candidates", pack_candidates(self.code.search.begin(tag(request, "slot"), list_size), request)
+
+    def _pooled(self, list_size: int) -> _Attempt:
+        guests, llr = zip(*self._retries.pop(list_size), strict=True)
+        return _Attempt(list(guests), np.stack(llr))
+
+    def _start_over(self) -> Iterable[Output]:
+        """A block of the loop may have been restarted, and so have lost its frames: send them all again."""
+        self._notices.count("silences", "the decoder loop does not answer; sending its frames again")
+        self._silences += 1
+        attempts = [*self._attempts.values(), *map(self._pooled, list(self._retries))]
+        self._attempts.clear()
+        for attempt in attempts:
+            yield "llr", self._open(attempt)
 
 
 class DecoderLoop(Composite):

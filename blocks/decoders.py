@@ -39,7 +39,7 @@ class PolarDecoder(Block):
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         if isinstance(self.code, MultilevelCode):
             candidates = self.code.search.decode_stage(unpack_beliefs(frames))
-            yield pack_candidates(candidates, frames.numbers)
+            yield pack_candidates(candidates, frames)
         elif isinstance(self.code, CrcPolarCode):
             yield _decoded(self.code, frames)
         else:

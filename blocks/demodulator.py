@@ -10,7 +10,7 @@ from .codes.arrays import one_of, zero_unusable
 from .codes.couplings import Couplings
 from .codes.multilevel import load_kernels
 from .errors import InputError
-from .loop_messages import BELIEFS, CANDIDATES, pack_beliefs, slot_count, unpack_candidates
+from .loop_messages import BELIEFS, CANDIDATES, pack_beliefs, slot_count, tag, unpack_candidates
 from .runtime import LLR, Block, Frames
 
 
@@ -50,12 +50,10 @@ class PsiSoftDemodulator(Block):
             yield frames.carrying(self.code.decode(llr, self.known, self.method)).tagged(ok=frames.ok & usable)
 
     def _answer(self, code: MultilevelCode, port: str, frames: Frames) -> Frames:
-        if "slot" not in frames.tags:
-            raise InputError("with a multilevel code, its input must come from a MultilevelController")
         self._held = self._held or Couplings.empty(slot_count(code), code.profile.nodes, code.profile.pilots)
         if port == "in":
-            candidates = code.search.begin(np.asarray(frames.tags["slot"]))
+            candidates = code.search.begin(tag(frames, "slot"))
             self._held.fill(candidates.frames, frames.data, code.search.rms)
         else:
             candidates = unpack_candidates(frames)
-        return pack_beliefs(code.search.demodulate(self._held, candidates), frames.numbers)
+        return pack_beliefs(code.search.demodulate(self._held, candidates), frames)

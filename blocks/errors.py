@@ -1,4 +1,4 @@
-"""The two kinds of failure that psilink reports without a traceback."""
+"""The two kinds of failure that psilink reports without a traceback, and the signal to stop."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started correctly could not finish."""
+
+
+class Stopped(BaseException):
+    """Unwinds a block's thread when the run is cut short. It is no failure."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from .codes import MultilevelCode
 from .codes.search import Beliefs, Candidates
+from .errors import InputError
 from .runtime import Frames, Port
 from .runtime.frames import Column
 
@@ -21,15 +22,17 @@ def slot_count(code: MultilevelCode) -> int:
 
 def progress_of(frames: Frames) -> tuple[int, int]:
     """The stage and the list size."""
-    return int(frames.tags["stage"][0]), int(frames.tags["list_size"][0])
+    return int(tag(frames, "stage")[0]), int(tag(frames, "list_size")[0])
 
 
-def pack_candidates(candidates: Candidates, numbers: np.ndarray) -> Frames:
-    return Frames(candidates.words, numbers, _tags(candidates))
+def pack_candidates(candidates: Candidates, request: Frames) -> Frames:
+    """`request` is what this answers: it gives the frame numbers, and the serial number of the attempt."""
+    return Frames(candidates.words, request.numbers, _tags(candidates, request))
 
 
-def pack_beliefs(beliefs: Beliefs, numbers: np.ndarray) -> Frames:
-    return Frames(beliefs.llr, numbers, _tags(beliefs.candidates) | {"words": beliefs.candidates.words})
+def pack_beliefs(beliefs: Beliefs, request: Frames) -> Frames:
+    tags = _tags(beliefs.candidates, request) | {"words": beliefs.candidates.words}
+    return Frames(beliefs.llr, request.numbers, tags)
 
 
 def unpack_candidates(frames: Frames) -> Candidates:
@@ -37,12 +40,24 @@ def unpack_candidates(frames: Frames) -> Candidates:
 
 
 def unpack_beliefs(frames: Frames) -> Beliefs:
-    return Beliefs(_candidates(frames, np.asarray(frames.tags["words"])), frames.data)
+    return Beliefs(_candidates(frames, tag(frames, "words", None)), frames.data)
 
 
-def _tags(candidates: Candidates) -> dict[str, Column]:
+def tag(frames: Frames, name: str, dimensions: int | None = 1) -> np.ndarray:
+    """A tag of numbers, from a message that may have come from another process."""
+    try:
+        values = np.asarray(frames.tags[name])
+        if values.dtype.kind in "iuf" and dimensions in (None, values.ndim) and not np.isnan(values).any():
+            return values
+    except (KeyError, ValueError):
+        pass
+    raise InputError(f"the message has no usable tag {name!r}; it must come from a MultilevelController's loop")
+
+
+def _tags(candidates: Candidates, request: Frames) -> dict[str, Column]:
     count = candidates.frames.size
     return {
+        "attempt": tag(request, "attempt").tolist(),
         "stage": [candidates.stage] * count,
         "list_size": [candidates.list_size] * count,
         "slot": candidates.frames.tolist(),
@@ -52,5 +67,6 @@ def _tags(candidates: Candidates) -> dict[str, Column]:
 
 
 def _candidates(frames: Frames, words: np.ndarray) -> Candidates:
-    slots, scores, dropped = (np.asarray(frames.tags[name]) for name in ("slot", "scores", "dropped"))
-    return Candidates(*progress_of(frames), slots, words, scores, dropped)
+    return Candidates(
+        *progress_of(frames), tag(frames, "slot"), words, tag(frames, "scores", 2), tag(frames, "dropped")
+    )

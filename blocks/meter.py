@@ -59,3 +59,40 @@ class ErrorMeter(Block):
     def report(self) -> dict[str, Any]:
         names = "frames_sent", "frames_ok", "frames_lost", "frames_wrong", "bits", "bit_errors"
         return {name: getattr(self, name) for name in names}
+
+
+class BurstMeter(Block):
+    """Compares frames by content, because a burst receiver cannot know their numbers. Payloads must differ.
+
+    `frames_undecoded` are the lost frames whose burst was certainly found.
+    """
+
+    inputs = {"received": BITS, "sent": BITS}
+
+    def __init__(self) -> None:
+        self.frames_sent = self.frames_ok = self.frames_undecoded = 0
+        self._awaited: dict[bytes, None] = {}
+        self._unexplained: list[bytes] = []
+
+    @property
+    def frames_wrong(self) -> int:
+        return len(self._unexplained)
+
+    @property
+    def frames_lost(self) -> int:
+        """While the run lasts, this includes the frames under way."""
+        return max(0, self.frames_sent - self.frames_ok - self.frames_wrong)
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        payloads = [row.tobytes() for row in np.packbits(frames.data[frames.ok], axis=1)]
+        if port == "sent":
+            self.frames_sent += len(frames)
+            self._awaited |= dict.fromkeys(payloads)
+        else:
+            self.frames_undecoded += int(np.sum(~frames.ok & frames.tags.get("certain", True)))
+            self._unexplained += payloads
+        for payload in [payload for payload in self._unexplained if payload in self._awaited]:
+            if self._awaited.pop(payload, True) is None:
+                self._unexplained.remove(payload)
+                self.frames_ok += 1
+        return ()

@@ -21,6 +21,7 @@ _MANIFEST_MARK = 0xF0
 _LENGTH_BYTES, _DIGEST_BYTES = 5, 6
 _MANIFEST_BYTES = 1 + _LENGTH_BYTES + _DIGEST_BYTES
 _CLOSING_MANIFESTS = 2
+_OPENING = 3  # in place of the number of copies still to come
 _READ_BYTES = 1 << 20
 
 
@@ -35,6 +36,16 @@ def piece_offset(piece: int, size: int) -> int:
     return piece * (size - 1) - sum(max(0, piece - limit) for limit in _PIECE_LIMITS[:-1])
 
 
+def piece_start(frame: bytes, size: int) -> int:
+    """Where a data frame belongs in the file."""
+    width = _header_bytes(frame)
+    return piece_offset(int.from_bytes(frame[:width]) & (_PIECE_LIMITS[width - 1] - 1), size)
+
+
+def _header_bytes(frame: bytes) -> int:
+    return 9 - (frame[0] ^ 0xFF).bit_length()
+
+
 def frame_count(length: int, size: int) -> int:
     """The frames that a file of this length takes."""
     pieces = bisect_left(range(_PIECE_LIMITS[-1] + 1), length, key=lambda piece: piece_offset(piece, size))
@@ -47,7 +58,7 @@ def split_file(file: IO[bytes], size: int) -> Iterator[bytes]:
     """Frames of `size` bytes. The manifest also goes first, if the file can be read twice."""
     if file.seekable():
         digest = _digest(file)
-        yield from _manifest(file.tell(), digest, size)
+        yield from _manifest(file.tell(), digest, size, _OPENING)
         file.seek(0)
     running, length, piece = hashlib.sha256(), 0, 0
     while data := file.read(size - (width := bisect_right(_PIECE_LIMITS, piece) + 1)):
@@ -57,8 +68,8 @@ def split_file(file: IO[bytes], size: int) -> Iterator[bytes]:
         yield (header.to_bytes(width) + data).ljust(size, b"\0")
         running.update(data)
         length, piece = length + len(data), piece + 1
-    for _ in range(_CLOSING_MANIFESTS):
-        yield from _manifest(length, running.digest()[:_DIGEST_BYTES], size)
+    for still_to_come in reversed(range(_CLOSING_MANIFESTS)):
+        yield from _manifest(length, running.digest()[:_DIGEST_BYTES], size, still_to_come)
 
 
 @dataclass(frozen=True)
@@ -86,35 +97,61 @@ class Delivery:
 class Reassembler:
     """Writes each piece at its place in a seekable file, in whatever order they come."""
 
-    def __init__(self, file: IO[bytes], size: int) -> None:
+    def __init__(self, file: IO[bytes], size: int, most_bytes: int = 1 << 40) -> None:
         self._file, self._size = file, size
+        self._most_bytes = min(most_bytes, piece_offset(_PIECE_LIMITS[-1], size))
         self._manifest: dict[int, bytes] = {}
         self._bounds: list[int] = []  # start, end, start, end, ... of the ranges received
+        self.closing = False  # the sender has sent every piece
+        self.ended = False  # and its very last frame
+
+    def belongs_to_next_file(self, frame: bytes) -> bool:
+        """For a stream of files, whether this frame shows that the present one is over."""
+        opening = frame[0] >> 2 == (_MANIFEST_MARK >> 2) | _OPENING
+        if frame[0] < _MANIFEST_MARK:
+            return self.closing or piece_start(frame, self._size) < max(self._bounds, default=0)
+        differs = self._manifest.get(frame[0] & 3, frame[1:]) != frame[1:]
+        return differs or (opening and (self.closing or bool(self._bounds)))
 
     def add(self, frame: bytes) -> None:
         if frame[0] >= _MANIFEST_MARK:
-            if frame[0] == _MANIFEST_MARK and frame[1] != VERSION:
+            copy, part = frame[0] >> 2 & 3, frame[0] & 3
+            if part == 0 and frame[1] != VERSION:
                 raise InputError(
                     f"the packets are version {frame[1]}, and this psilink reads version {VERSION}; "
                     "upgrade it, or check that the sender sends a file"
                 )
-            self._manifest[frame[0] - _MANIFEST_MARK] = frame[1:]
+            self._manifest[part] = frame[1:]
+            self.closing |= copy != _OPENING
+            self.ended |= copy == 0 and part == _manifest_parts(self._size) - 1
             return
-        width = 9 - (frame[0] ^ 0xFF).bit_length()
-        start = piece_offset(int.from_bytes(frame[:width]) & (_PIECE_LIMITS[width - 1] - 1), self._size)
-        data = frame[width:]
+        start, data = piece_start(frame, self._size), frame[_header_bytes(frame) :]
+        if start + len(data) > self._most_bytes + self._size:
+            return  # it will be reported as lost
         self._file.seek(start)
         self._file.write(data)
         low, high = bisect_left(self._bounds, start), bisect_right(self._bounds, start + len(data))
         self._bounds[low:high] = [start] * (low % 2 == 0) + [start + len(data)] * (high % 2 == 0)
 
+    @property
+    def complete(self) -> bool:
+        """Whether the manifest and every piece have arrived."""
+        declared = self._declared()
+        return declared is not None and (
+            not declared[0] or (self._bounds[:1] == [0] and self._bounds[1] >= declared[0])
+        )
+
+    def _declared(self) -> tuple[int, bytes] | None:
+        """The length and the checksum."""
+        parts = [self._manifest.get(index, b"") for index in range(_manifest_parts(self._size))]
+        manifest = b"".join(parts)
+        length = int.from_bytes(manifest[1 : 1 + _LENGTH_BYTES])
+        usable = all(parts) and length <= self._most_bytes
+        return (length, manifest[1 + _LENGTH_BYTES : _MANIFEST_BYTES]) if usable else None
+
     def finish(self) -> Delivery:
         """Cut or extend the file to its true length, and check it."""
-        parts = [self._manifest.get(index, b"") for index in range(_manifest_parts(self._size))]
-        manifest = b"".join(parts) if all(parts) else None
-        length = int.from_bytes(manifest[1 : 1 + _LENGTH_BYTES]) if manifest else None
-        if length is not None and length > piece_offset(_PIECE_LIMITS[-1], self._size):
-            manifest = length = None
+        length, expected = self._declared() or (None, None)
         end = max(self._bounds, default=0) if length is None else length
         edges = [0, *(min(bound, end) for bound in self._bounds), end]
         lost = [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
@@ -123,7 +160,6 @@ class Reassembler:
             self._file.write(b"\0")
         self._file.truncate(end)
         self._file.flush()
-        expected = manifest[1 + _LENGTH_BYTES : _MANIFEST_BYTES] if manifest else None
         intact = expected is not None and not lost and _digest(self._file) == expected
         return Delivery(length, end - sum(stop - start for start, stop in lost), lost, intact)
 
@@ -140,10 +176,12 @@ def _manifest_parts(size: int) -> int:
     return -(-_MANIFEST_BYTES // (size - 1))
 
 
-def _manifest(length: int, digest: bytes, size: int) -> Iterator[bytes]:
+def _manifest(length: int, digest: bytes, size: int, copy: int) -> Iterator[bytes]:
     body = bytes([VERSION]) + length.to_bytes(_LENGTH_BYTES) + digest
     for part in range(_manifest_parts(size)):
-        yield (bytes([_MANIFEST_MARK + part]) + body[part * (size - 1) : (part + 1) * (size - 1)]).ljust(size, b"\0")
+        yield (bytes([_MANIFEST_MARK | copy << 2 | part]) + body[part * (size - 1) : (part + 1) * (size - 1)]).ljust(
+            size, b"\0"
+        )
 
 
 def _too_large(size: int) -> InputError:

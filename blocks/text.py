@@ -14,6 +14,15 @@ _MARKS = (
 )
 
 
+def printable(text: str) -> str:
+    """Text from outside, made safe for a terminal.
+
+    >>> print(printable("caf\\u00e9 \\x1b[2J"))
+    café \\x1b[2J
+    """
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
 def read_text(path: Path, most_bytes: int) -> str:
     """UTF-8, or UTF-16 or UTF-32 with a byte-order mark, with any line ending."""
     try:
@@ -23,6 +32,10 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > most_bytes:
         raise InputError(f"{path} is over {most_bytes:,} bytes, too large for this kind of file; check the path")
+    return decode_text(raw, str(path))
+
+
+def decode_text(raw: bytes, path: str) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark
         encoding = "utf-16-le" if raw[0] else "utf-16-be"

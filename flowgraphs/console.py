@@ -1,5 +1,6 @@
 """What every command shares: its two consoles, its exit statuses, and errors without tracebacks."""
 
+import logging
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from rich.table import Table
 
 from psilink.blocks import InputError, RunError
 from psilink.blocks.codes.jit import on_first_compile
+from psilink.blocks.text import printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -23,7 +25,7 @@ messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 def say(text: str) -> None:
     """One line on standard error."""
-    messages.print(text, soft_wrap=True)
+    messages.print(printable(text), soft_wrap=True)
 
 
 def table(*headings: str) -> Table:
@@ -52,8 +54,15 @@ def application(*commands: Callable[..., None]) -> typer.Typer:
     return app
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"warning: {record.getMessage()}")
+
+
 def run(app: typer.Typer) -> NoReturn:
     """Run a command, and turn every failure that is not a bug into one line and an exit status."""
+    logger = logging.getLogger("psilink")
+    logger.handlers, logger.propagate = [_Warnings()], False
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with announcing_compilation():

@@ -18,6 +18,7 @@ from psilink import blocks
 from psilink.blocks import Block, ErrorMeter, Flowgraph, InputError
 from psilink.blocks.codes import DEFAULT_PROFILE, MultilevelCode, load_code
 from psilink.blocks.codes.arrays import real_number, whole_number
+from psilink.blocks.paths import check_distinct
 from psilink.flowgraphs import console
 from psilink.flowgraphs.link_report import LinkConditions, describe_counts, print_summary, summarise
 from psilink.flowgraphs.live import live_progress, tune_from_standard_input
@@ -143,8 +144,7 @@ def _check_file_options(input: Path | None, output: Path | None, frames: int | N
         raise InputError("a file sets its own number of frames; leave out --frames")
     if frames is not None:
         whole_number(frames, "--frames", 1)
-    if input and output and input.exists() and output.exists() and input.samefile(output):
-        raise InputError(f"--output would overwrite the input {input}; choose another name")
+    check_distinct(input, output)
 
 
 if __name__ == "__main__":

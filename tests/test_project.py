@@ -16,7 +16,7 @@ MODULES = [
     for module in pkgutil.walk_packages([str(ROOT / top)], f"psilink.{top}.")
 ]
 PURE = ("psilink.blocks.codes", "psilink.blocks.theory", "psilink.blocks.radio")
-BASICS = ("psilink.blocks.errors", "psilink.blocks.text")
+BASICS = ("psilink.blocks.errors", "psilink.blocks.text", "psilink.blocks.paths")
 
 
 def imports_of(name):

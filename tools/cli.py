@@ -8,9 +8,15 @@ from psilink.flowgraphs import console
 from psilink.flowgraphs.nbiot_link import link
 
 from .bench import bench
+from .block import block
 from .design import design
+from .grc import grc
+from .keys import keys
 from .paper import paper
+from .probe import probe
+from .rx import rx
 from .sweep import sweep
+from .tx import tx
 
 
 def _print_version(asked: bool) -> None:
@@ -28,7 +34,7 @@ def _options(
 
 
 def main() -> None:
-    app = console.application(link, sweep, design, paper, bench)
+    app = console.application(link, tx, rx, block, probe, grc, keys, sweep, design, paper, bench)
     app.callback(no_args_is_help=True)(_options)
     console.run(app)
 

@@ -11,7 +11,7 @@ from psilink.blocks.codes import design as designer
 from psilink.blocks.codes.arrays import real_number
 from psilink.blocks.codes.crc import crc_of_length
 from psilink.blocks.codes.rivals import expected_polar_threshold_db
-from psilink.blocks.files import check_writable
+from psilink.blocks.paths import check_writable
 from psilink.blocks.simulation import open_workers
 from psilink.blocks.simulation.refine import refine_layout
 from psilink.blocks.simulation.trial import esn0_db_of

@@ -9,7 +9,7 @@ from psilink.blocks import InputError, simulation
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code
 from psilink.blocks.codes.arrays import real_number
 from psilink.blocks.codes.catalogue import RIVAL_FORMS, decoder_options
-from psilink.blocks.files import check_writable
+from psilink.blocks.paths import check_writable
 from psilink.flowgraphs import console
 
 from .ranges import parse_range

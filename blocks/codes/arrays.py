@@ -10,6 +10,7 @@ from ..errors import InputError
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float32]
+Samples = NDArray[np.complex64]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]

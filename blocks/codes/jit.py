@@ -25,8 +25,17 @@ _OPTIONS: dict[str, Any] = {
 }
 
 # Numba's cache watches only a kernel's own file. These are compiled into other files' kernels.
-_SHARED = ("jit.py", "simd.py", "softbits.py", "couplings.py", "onsager.py", "polar_list.py", "polar_paths.py")
-_SHARED_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED))
+_SHARED = (
+    "jit.py",
+    "simd.py",
+    "softbits.py",
+    "couplings.py",
+    "onsager.py",
+    "polar_list.py",
+    "polar_paths.py",
+    "../radio/trigonometry.py",
+)
+_SHARED_STAMP = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
 
 
 def kernel(function: Function) -> Function:

@@ -81,7 +81,7 @@ class Search:
 
     def demodulate(self, couplings: Couplings, candidates: Candidates) -> Beliefs:
         """Psi_soft for every candidate, with its decided bits known."""
-        words, schedule = self._checked_words(candidates), self.schedules[candidates.list_size]
+        words, schedule = self._checked_words(candidates, finished=False), self.schedules[candidates.list_size]
         stage = schedule.stages[candidates.stage]
         llr, scores = np.empty((*words.shape[:2], stage.length // stage.ties), np.float32), np.empty(words.shape[:2])
         demodulate_frames(
@@ -93,7 +93,7 @@ class Search:
     def decode_stage(self, beliefs: Beliefs) -> Candidates:
         """Extend the candidates by one stage. They compete in one polar list."""
         before = beliefs.candidates
-        words, schedule = self._checked_words(before), self.schedules[before.list_size]
+        words, schedule = self._checked_words(before, finished=False), self.schedules[before.list_size]
         stage = schedule.stages[before.stage]
         if beliefs.llr.shape != (*words.shape[:2], stage.length // stage.ties):
             raise InputError("the beliefs do not fit this code; give every block of the loop the same profile")
@@ -127,22 +127,27 @@ class Search:
         frames = checked_indices(candidates.frames, couplings.rms.size)
         return (couplings.matrix, couplings.field, couplings.rms), frames
 
-    def _checked_words(self, candidates: Candidates) -> Bits:
+    def _checked_words(self, candidates: Candidates, finished: bool) -> Bits:
         """Candidates may have come over a socket, and kernels check no bounds."""
         c = candidates
         widths = self.schedules[c.list_size].widths if c.list_size in self.schedules else ()
         shape = (c.frames.size, widths[c.stage]) if 0 <= c.stage < len(widths) else ()
         shapes = c.words.shape, c.scores.shape, c.frames.shape, c.dropped.shape
-        if shapes != ((*shape, self._nodes), shape, shape[:1], shape[:1]):
+        if self.finished(c.stage, c.list_size) != finished or shapes != (
+            (*shape, self._nodes),
+            shape,
+            shape[:1],
+            shape[:1],
+        ):
             raise InputError("the candidates do not fit this code; give every block of the loop the same profile")
-        return np.array(c.words, np.uint8, order="C")
+        return np.array(c.words, np.uint8, order="C") & np.uint8(1)
 
     def finished(self, stage: int, list_size: int) -> bool:
         return list_size in self.schedules and stage == len(self.schedules[list_size].stages)
 
     def judge(self, llr: Floats, candidates: Candidates) -> Verdict:
         """Choose each frame's word by its exact likelihood among those that pass the CRC, and test it."""
-        words, frames = self._checked_words(candidates), checked_indices(candidates.frames, len(llr))
+        words, frames = self._checked_words(candidates, finished=True), checked_indices(candidates.frames, len(llr))
         if llr.shape[1:] != (self.profile.symbols,):
             raise InputError(f"llr must have shape (frames, {self.profile.symbols}), not {llr.shape}")
         messages = self.messages(words)

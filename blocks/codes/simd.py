@@ -81,15 +81,28 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), build
 
 
+def _fold(builder: Any, value: Any, distances: tuple[int, ...]) -> Any:
+    for distance in distances:
+        swap = ir.VectorType(_INDEX, LANES)([lane ^ distance for lane in range(LANES)])
+        value = builder.fadd(value, builder.shuffle_vector(value, value, swap))
+    return value
+
+
 @_operation
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        folded = args[0]
-        for distance in (4, 2, 1):
-            swap = ir.VectorType(_INDEX, LANES)([lane ^ distance for lane in range(LANES)])
-            folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, swap))
-        return builder.extract_element(folded, _INDEX(0))
+        return builder.extract_element(_fold(builder, args[0], (4, 2, 1)), _INDEX(0))
 
     return types.float32(_lanes), build
+
+
+@_operation
+def total_of_every_other(_: Any, value: Any, first: Any) -> Any:
+    """The sum of the even lanes (first = 0) or of the odd ones (first = 1)."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(_fold(builder, args[0], (4, 2)), args[1])
+
+    return types.float32(_lanes, types.int32), build

@@ -10,12 +10,14 @@ import numpy as np
 from numpy import float32, int32, uint64
 from numpy.typing import ArrayLike, NDArray
 
-from ..codes.arrays import Bits, Floats, Indices, read_only, real_number, whole_number
+from ..codes.arrays import Bits, Floats, Indices, Samples, read_only, real_number, whole_number
 from ..codes.jit import inline, kernel
 from ..errors import InputError
+from .trigonometry import cos_sin_of_twice
 
 ESN0_RANGE_DB = (-200.0, 100.0)
 
+_TILE = 4096
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _PAYLOAD_STREAM, _NOISE_STREAM = uint64(1), uint64(2)
 
@@ -45,6 +47,15 @@ def add_noise(samples: ArrayLike, sigma: float, seed: int, numbers: ArrayLike) -
     out = np.empty(clean.shape, float32)
     _add_noise(clean, float32(sigma), as_seed(seed), frames, out)
     return out
+
+
+def complex_noise(seed: int, stream: int, start: int, count: int) -> Samples:
+    """Samples `start` onward of an endless complex noise of unit power. Each `stream` is another."""
+    first, last = start // _TILE, -(-(start + count) // _TILE)
+    tiles = add_noise(
+        np.zeros((last - first, 2 * _TILE), float32), 0.5**0.5, seed, (stream << 48) + np.arange(first, last)
+    )
+    return tiles.reshape(-1).view(np.complex64)[start - first * _TILE :][:count]
 
 
 def _frame_numbers(numbers: ArrayLike) -> Indices:
@@ -91,14 +102,9 @@ def _gaussian_pair(random: uint64) -> tuple[float32, float32]:
     uniform = float32(coarse) * float32(2.0**-31) + float32(int32(2 * fine + 1)) * float32(2.0**-41)
     radius = np.sqrt(abs(float32(2) * _log(uniform)))
 
-    # Half of an angle in (-pi, pi) keeps the series short; the double-angle formulas do the rest.
-    x = float32(int32(2 * int32(random & uint64(0xFFFFFF)) - 0xFFFFFF)) * float32(math.pi / 2**25)
-    r = x * x
-    sin = float32(1 / 120) + r * (float32(-1 / 5040) + r * (float32(1 / 362880) + r * float32(-1 / 39916800)))
-    sin = x + x * r * (float32(-1 / 6) + r * sin)
-    cos = float32(1 / 24) + r * (float32(-1 / 720) + r * (float32(1 / 40320) + r * float32(-1 / 3628800)))
-    cos = float32(1) + r * (float32(-0.5) + r * cos)
-    return radius * (cos * cos - sin * sin), radius * float32(2) * sin * cos
+    half_angle = float32(int32(2 * int32(random & uint64(0xFFFFFF)) - 0xFFFFFF)) * float32(math.pi / 2**25)
+    cos, sin = cos_sin_of_twice(half_angle)
+    return radius * cos, radius * sin
 
 
 @inline

@@ -3,14 +3,16 @@
 from .block import Block, Composite, Endpoint, Output, WiringError
 from .flowgraph import Flowgraph
 from .frames import Frames
-from .harness import drive
-from .ports import ANY, BITS, LLR, SYMBOLS, Port
+from .harness import drive, drive_batches, drive_stream
+from .ports import ANY, BITS, BYTES, IQ, LLR, SYMBOLS, Port
 from .replication import Replicated
 from .status import BlockError, BlockStatus, RunStatus
 
 __all__ = [
     "ANY",
     "BITS",
+    "BYTES",
+    "IQ",
     "LLR",
     "SYMBOLS",
     "Block",
@@ -26,4 +28,6 @@ __all__ = [
     "RunStatus",
     "WiringError",
     "drive",
+    "drive_batches",
+    "drive_stream",
 ]

@@ -46,10 +46,16 @@ class Block:
     stretch: float | None = None
     # Whether the runtime may split and merge the batches that arrive.
     rebatch = True
+    # For a live source: when an output is full, drop frames and count them instead of waiting.
+    drop_when_full = False
+    # Whether an InputError in a step costs only that batch, with a warning, instead of ending the run.
+    skip_bad_input = False
     # False for a block that remembers anything from frame to frame, so that it is not replicated.
     stateless = True
     # The attributes that `Flowgraph.set` may change during a run, each with the range that it must stay in.
     tunable: Mapping[str, tuple[float, float]] = {}
+    # A block sets this to take no more input. Its outputs end, and once all sinks have finished, so does the run.
+    done = False
     # Set by the runtime when the run is cut short. A source that waits for data must watch it.
     stopping = threading.Event()
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import zmq
 
+from ..errors import Stopped
 from . import wire
 from .frames import Frames
 from .ports import Port
@@ -23,10 +24,6 @@ _CREDIT = struct.Struct("<q")
 _FAREWELL = 0  # the credit that acknowledges the end of the stream
 
 Socket = zmq.Socket[bytes]
-
-
-class Stopped(BaseException):
-    """Unwinds a block's thread when the run is cut short."""
 
 
 def _socket(context: zmq.Context[Socket]) -> Socket:
@@ -63,6 +60,11 @@ class Outlet:
         self.socket.send(parts[-1], copy=False)
         self.messages += 1
         self.frames += frames
+
+    def has_room(self) -> bool:
+        while self._credit <= 0 and self.socket.poll(0 if self.messages else 20 * POLL_MS):
+            self._credit += self._next_credit()
+        return self._credit > 0
 
     def await_farewell(self) -> None:
         """Closing earlier would discard what is still queued."""

@@ -120,8 +120,7 @@ class Flowgraph(Wired):
     ) -> None:
         started = time.monotonic()
         messages = idle_ticks = 0
-        # A source or sink ends the whole run early by setting its `stopping`.
-        while not (self._asked_to_stop or host.stopping.is_set()):
+        while not self._asked_to_stop:
             if host.wait(_TICK_SECONDS) and remote:
                 time.sleep(_TICK_SECONDS / 10)
             self.status.seconds = time.monotonic() - started
@@ -137,7 +136,8 @@ class Flowgraph(Wired):
                 remote.listen()
             if progress:
                 progress(self.status)
-            if not running:
+            left_early = any(block.left_early for block in self.status.blocks.values())
+            if not running or (left_early and all(block.sent for block in running)):  # no sink is left
                 return
             before, messages = messages, sum(block.messages for block in self.status.blocks.values())
             idle = messages == before and all(block.waiting_for for block in running)

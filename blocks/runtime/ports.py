@@ -53,4 +53,6 @@ class Port:
 ANY = Port("anything", None)
 BITS = Port("bits", "uint8")
 SYMBOLS = Port("symbols", "float32")
+IQ = Port("IQ samples", "complex64")
+BYTES = Port("bytes", "uint8")
 LLR = Port("LLRs", "float32")

@@ -9,12 +9,13 @@ from typing import Any
 
 import zmq
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, Stopped
 from . import wire
 from .block import Block, as_outputs
-from .edges import POLL_MS, Inlet, Outlet, Stopped
+from .edges import POLL_MS, Inlet, Outlet
 from .frames import Frames
 from .histogram import Durations
+from .notices import Notices
 from .status import BlockError, BlockStatus
 from .wiring import Edge
 
@@ -33,6 +34,7 @@ class Runner(threading.Thread):
         self.error: BlockError | None = None
         self._status = BlockStatus(name)
         self._latency = Durations()
+        self._notices = Notices(name)
         self._stopping = block.stopping = stopping
         self._batch_frames = 1  # until the block shows how much it makes of one
 
@@ -68,7 +70,7 @@ class Runner(threading.Thread):
         if not block.inputs:
             self._emit(block.generate)
         forward = [self.inlets[name] for name, port in block.inputs.items() if not port.feedback]
-        while not all(inlet.ended for inlet in forward) or block.awaits_feedback():
+        while not block.done and (not all(inlet.ended for inlet in forward) or block.awaits_feedback()):
             for port in self._readable([port for port in self.inlets if block.wants(port)]):
                 inlet = self.inlets[port]
                 for frames in self._receive(inlet):
@@ -81,7 +83,8 @@ class Runner(threading.Thread):
         self._emit(block.flush)
         for outlet in self.outlets.values():
             outlet.send(wire.END_OF_STREAM)
-        while not all(inlet.ended for inlet in self.inlets.values()):
+        self._status.left_early = block.done
+        while not block.done and not all(inlet.ended for inlet in self.inlets.values()):
             for port in self._readable(list(self.inlets)):
                 if self.inlets[port].receive(wait=True) is not None:
                     raise RunError(f"frames returned to {port!r} after the end; define awaits_feedback()")
@@ -121,14 +124,21 @@ class Runner(threading.Thread):
         data.flags.writeable = False  # as it always is unless merged or converted
         frames = frames if data is frames.data else frames.carrying(data)
         done = 0
-        while done < len(frames):
+        while done < len(frames) and not self.block.done:
             whole = not self.block.rebatch or (done == 0 and len(frames) <= self._batch_frames)
             batch = frames if whole else frames[done : done + self._batch_frames]
             done += len(batch)
             self._status.frames_in += len(batch)
             self._status.items += batch.data.size
             # An encoder may turn 100 bytes into 100 MB: size the next batch by what this one became.
-            made = max(self._emit(self.block.process, port, batch), batch.data.nbytes, 1)
+            try:
+                made = max(self._emit(self.block.process, port, batch), batch.data.nbytes, 1)
+            except InputError as error:
+                if not self.block.skip_bad_input:
+                    raise
+                self._status.frames_dropped += len(batch)
+                self._notices.count("bad input", f"skipped {len(batch)} frames: {error}")
+                continue
             self._batch_frames = max(1, BATCH_BYTES * len(batch) // made)
 
     def _emit(self, step: Callable[..., Iterable[Any]], *arguments: Any) -> int:
@@ -138,6 +148,12 @@ class Runner(threading.Thread):
             now = time.monotonic()
             status.busy_seconds += now - resumed
             outlets = [outlet for edge, outlet in self.outlets.items() if edge.output == port]
+            if self.block.drop_when_full and not all(outlet.has_room() for outlet in outlets):
+                status.frames_dropped += len(frames)
+                self._notices.count("overflows", "the blocks downstream cannot keep up, so input is being dropped")
+                self._checkpoint()
+                resumed = now
+                continue
             parts = wire.encode(frames, outlets[0].port.kind, now)
             for outlet in outlets:
                 outlet.send(parts, len(frames))

@@ -26,6 +26,7 @@ class BlockStatus:
     name: str
     frames_in: int = 0
     frames_out: int = 0
+    frames_dropped: int = 0  # for want of room, or as bad input
     items: int = 0  # taken in; for a source, given out
     cpu_seconds: float = 0.0
     busy_seconds: float = 0.0  # inside the block's steps, whether computing or not
@@ -35,6 +36,7 @@ class BlockStatus:
     messages: int = 0  # sent and received
     waiting_for: str | None = None  # "input", or the edge that is full; None while working
     finished: bool = False
+    left_early: bool = False  # it wanted no more input
     report: dict[str, Any] = field(default_factory=dict)
 
 
@@ -68,6 +70,7 @@ class RunStatus:
             name: {
                 "frames_in": block.frames_in,
                 "frames_out": block.frames_out,
+                "frames_dropped": block.frames_dropped,
                 "items_per_second": self._per_second(block.items),
                 "load": self.load(name),
                 "busy": self.busy(name),

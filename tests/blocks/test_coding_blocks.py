@@ -80,6 +80,7 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
     code.batch_frames = 3
     _, llr = noisy_frames(code, 0, 30)
     controller, demodulator, polar = MultilevelController(code), PsiSoftDemodulator(code), PolarDecoder(code)
+    controller.start()
     route = {
         (controller, "llr"): (demodulator, "in"),
         (controller, "candidates"): (demodulator, "candidates"),

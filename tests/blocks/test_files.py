@@ -19,10 +19,10 @@ def reassemble(frames, size):
 
 
 def test_the_bytes_on_the_air():
-    manifest = b"\xf0\x01" + (1923).to_bytes(5) + hashlib.sha256(b"a" * 1923).digest()[:6] + bytes(3)
+    manifest = b"\x01" + (1923).to_bytes(5) + hashlib.sha256(b"a" * 1923).digest()[:6] + bytes(3)
     frames = list(split_file(io.BytesIO(b"a" * 1923), 16))
-    assert frames[:2] == [manifest, b"\x00" + b"a" * 15]
-    assert frames[128:] == [b"\x7f" + b"a" * 15, b"\x80\x80aaa" + bytes(11), manifest, manifest]
+    assert frames[:2] == [b"\xfc" + manifest, b"\x00" + b"a" * 15]
+    assert frames[128:] == [b"\x7f" + b"a" * 15, b"\x80\x80aaa" + bytes(11), b"\xf4" + manifest, b"\xf0" + manifest]
 
 
 @given(st.integers(0, 3000), st.sampled_from([5, 6, 16, 512]), st.floats(0, 0.5), st.integers(0, 1000))

@@ -1,0 +1,70 @@
+"""Blocks that carry a stream of messages of any length, each as a small file of the packet layer."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .codes.arrays import Bits
+from .files import as_frames, good_payloads
+from .packets import Reassembler, frame_bytes, split_file
+from .runtime import BITS, BYTES, Block, Frames
+from .runtime.notices import Notices
+
+MAX_MESSAGE_BYTES = 16 << 20
+
+
+class Packetiser(Block):
+    """Each frame of bytes becomes as many frames of `length` bits as it needs."""
+
+    inputs = {"in": BYTES}
+    stateless = False
+
+    def __init__(self, length: int) -> None:
+        self.length, self._size, self._count = length, frame_bytes(length), 0
+        self.outputs = {"out": BITS.of(length)}
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for message in frames.data[frames.ok]:
+            bits: Bits
+            for bits in as_frames(split_file(io.BytesIO(message.tobytes()), self._size), self.length):
+                yield Frames.of(bits, self._count)
+                self._count += len(bits)
+
+
+class Depacketiser(Block):
+    """Gives each message that arrives whole as one frame of bytes. The others are counted and explained."""
+
+    outputs = {"out": BYTES}
+    stateless = False
+
+    def __init__(self, length: int) -> None:
+        self.inputs, self._size = {"in": BITS.of(length)}, frame_bytes(length)
+        self._notices = Notices("Depacketiser")
+        self._buffer = io.BytesIO()
+        self._message: Reassembler | None = None
+        self._delivered = False
+        self._count = 0
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for payload in good_payloads(frames):
+            if self._message and (self._message.ended or self._message.belongs_to_next_file(payload)):
+                yield from self.flush()
+            if not self._message:
+                self._buffer, self._delivered = io.BytesIO(), False
+                self._message = Reassembler(self._buffer, self._size, MAX_MESSAGE_BYTES)
+            self._message.add(payload)
+            if not self._delivered and self._message.complete and self._message.finish().intact:
+                self._delivered = True
+                yield Frames.of(np.frombuffer(self._buffer.getvalue(), np.uint8), self._count)
+                self._count += 1
+
+    def flush(self) -> Iterable[Frames]:
+        if self._message and not self._delivered:
+            self._notices.count("messages lost", f"a message is incomplete: {self._message.finish()}")
+        self._message = None
+        return ()
+
+    def report(self) -> dict[str, Any]:
+        return {"messages": self._count, **self._notices.counts}

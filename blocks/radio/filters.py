@@ -1,0 +1,149 @@
+"""Mixing, and filtering at any instants: the two operations behind pulse shaping, tuning and resampling."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import float32
+from numpy.typing import ArrayLike
+
+from ..codes.arrays import Doubles, Floats, Samples, read_only
+from ..codes.jit import kernel
+from ..codes.simd import LANES, load, multiply_add, splat, total_of_every_other
+from .trigonometry import cos_sin_of_twice
+
+_PHASES = 1024  # positions between two samples, for a filter whose band is the whole of their rate
+_LARGEST_SAMPLE = 1e12
+
+
+def as_pairs(samples: ArrayLike) -> Floats:
+    """Complex samples as their real and imaginary parts in turn."""
+    return read_only(np.ascontiguousarray(samples, np.complex64).reshape(-1).view(float32))
+
+
+def mix(samples: ArrayLike, phase: float, frequency: float, curvature: float = 0.0) -> Samples:
+    """Sample i times exp(2 pi j (phase + frequency i + curvature i^2)), all in cycles.
+
+    >>> mix([1, 1, 1], 0.5, 0.25).round(5).tolist() == [-1, -1j, 1]
+    True
+    """
+    pairs = as_pairs(samples)
+    out = np.empty(pairs.size, float32)
+    _mix(pairs, float(phase), float(frequency), float(curvature), out)
+    return out.view(np.complex64)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An impulse response, tabulated for evaluation between samples."""
+
+    reach: int  # samples on each side
+    table: Floats  # (phases + 1, 4 * reach): each tap twice, for the real and the imaginary part
+
+    @classmethod
+    def of(cls, response: Callable[[Doubles], Doubles], reach: float, band: float = 1.0) -> "Filter":
+        """`response` takes time in samples, and is cut off beyond `reach`. `band` is its share of the sample rate."""
+        phases, whole = max(2, math.ceil(_PHASES * min(band, 1))), 2 * math.ceil((reach + 1) / 2)
+        times = np.linspace(0, 1, phases + 1)[:, None] + whole - 1 - np.arange(2 * whole)
+        taps = np.where(abs(times) <= reach, response(times), 0)
+        return cls(whole, np.repeat(taps, 2, axis=1).astype(float32))
+
+    def at(self, samples: ArrayLike, start: float, step: float, count: int) -> Samples:
+        """The filtered signal at the positions start + i * step. Beyond its ends, the input is zero."""
+        if not abs(start) + abs(step) * count < 2**53:
+            raise ValueError("positions must be finite")
+        out = np.empty(2 * count, float32)
+        _filter(as_pairs(samples), self.table, float(start), float(step), out)
+        return out.view(np.complex64)
+
+
+def lowpass(passband: float, stopband: float) -> Filter:
+    """A Kaiser-windowed sinc with 65 dB of rejection. Edges are in cycles a sample."""
+    width, reach = passband + stopband, 2.0 / (stopband - passband)
+
+    def response(t: Doubles) -> Doubles:
+        return np.asarray(
+            width * np.sinc(width * t) * np.i0(6.2 * np.sqrt(1 - np.minimum((t / reach) ** 2, 1))) / np.i0(6.2)
+        )
+
+    return Filter.of(response, reach, width)
+
+
+class Resampler:
+    """A filter run along a stream, giving a sample at every `step` input samples, however the stream is cut."""
+
+    def __init__(self, response: Filter, step: float, start: float = 0.0) -> None:
+        self._filter, self._step, self._start = response, step, start
+        self._held: Samples = np.empty(0, np.complex64)
+        self._dropped = self._made = 0
+
+    def feed(self, samples: Samples, last: bool = False) -> Samples:
+        held = np.concatenate([self._held, samples])
+        end = self._dropped + held.size - (0 if last else self._filter.reach + 1)
+        count = max(0, math.ceil((end - self._start) / self._step) - self._made)
+        out = self._filter.at(held, self._start + self._made * self._step - self._dropped, self._step, count)
+        self._made += count
+        needed = math.floor(self._start + self._made * self._step) - self._filter.reach - 1
+        spent = min(max(0, needed - self._dropped), held.size)
+        self._held, self._dropped = held[spent:].copy(), self._dropped + spent
+        return out
+
+
+def remove_dc(samples: Samples, state: Doubles, memory: float) -> Samples:
+    """Subtract a running mean over `memory` samples. NaN, infinite and absurd samples become zero.
+
+    `state` is four zeros at first, and carries on from call to call.
+    """
+    if state.shape != (4,):
+        raise ValueError("the state has four numbers")
+    out = np.empty(2 * samples.size, float32)
+    _remove_dc(as_pairs(samples), state, 1 / memory, out)
+    return out.view(np.complex64)
+
+
+@kernel
+def _mix(pairs: Floats, phase: float, frequency: float, curvature: float, out: Floats) -> None:
+    for first in range(0, pairs.size // 2, 1 << 20):
+        x, y = pairs[2 * first : 2 * (first + (1 << 20))], out[2 * first :]
+        for i in range(x.size // 2):
+            t = first + np.float64(np.int32(i))  # AVX2 converts 32-bit integers only
+            cycles = phase + t * (frequency + t * curvature)
+            cos, sin = cos_sin_of_twice(float32(math.pi) * float32(cycles - np.rint(cycles)))
+            y[2 * i], y[2 * i + 1] = x[2 * i] * cos - x[2 * i + 1] * sin, x[2 * i] * sin + x[2 * i + 1] * cos
+
+
+@kernel
+def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats) -> None:
+    phases, width = len(table) - 1, table.shape[1]
+    for i in range(out.size // 2):
+        position = start + i * step
+        whole = math.floor(position)
+        taps, first = table[int((position - whole) * phases + 0.5)], 2 * whole + 2 - width // 2
+        if first >= 0 and first + width <= pairs.size:
+            sums = splat(float32(0))
+            for j in range(0, width, LANES):
+                sums = multiply_add(load(pairs, first + j), load(taps, j), sums)
+            out[2 * i], out[2 * i + 1] = total_of_every_other(sums, 0), total_of_every_other(sums, 1)
+        else:
+            out[2 * i] = out[2 * i + 1] = 0
+            for j in range(max(0, -first), min(width, pairs.size - first)):
+                out[2 * i + (j & 1)] += pairs[first + j] * taps[j]
+
+
+@kernel
+def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> None:
+    real, imaginary, level, count = state
+    for i in range(0, pairs.size, 2):
+        a, b = pairs[i] - real, pairs[i + 1] - imaginary
+        size = abs(a) + abs(b)
+        if not size < _LARGEST_SAMPLE:
+            out[i] = out[i + 1] = 0
+            continue
+        out[i], out[i + 1] = a, b
+        count += 1
+        weight = max(least_weight, 1 / count)
+        if size > 10 * level > 0 and count > 16:  # one impulse must not shift the mean for seconds
+            weight *= 10 * level / size
+        real, imaginary, level = real + weight * a, imaginary + weight * b, level + weight * (size - level)
+    state[0], state[1], state[2], state[3] = real, imaginary, level, count

@@ -1,0 +1,108 @@
+"""The iq waveform: one frame as a burst of complex baseband. docs/waveform.md specifies it.
+
+Scrambled data and a sync sequence share one axis of pi/2-BPSK. A constant on the other axis makes a residual
+carrier. The whole burst sweeps slowly in frequency, so that its carrier cannot be mistaken for a steady tone.
+"""
+
+import hashlib
+import math
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codes.arrays import Doubles, Flags, Floats, Samples, real_number, whole_number
+from ..errors import InputError
+from .bpsk import bpsk
+from .filters import Filter, mix
+
+VERSION = 1
+ROLL_OFF = 0.5
+REACH = 6  # symbols that a pulse lasts on each side
+AMPLITUDE = 0.5  # root mean square
+BANDWIDTH = 1 + ROLL_OFF  # in symbol rates, without the sweep
+MOST_SLOTS = 1 << 22
+DEFAULT_SYMBOL_RATE, DEFAULT_SAMPLES_PER_SYMBOL = 15_000.0, 4
+
+
+def pulse(t: Doubles) -> Doubles:
+    """The root-raised-cosine pulse of unit energy, with t in symbols."""
+    b = ROLL_OFF
+    edges = np.cos(np.pi * (t + 0.25)) * np.sinc(b * t + 0.25) + np.cos(np.pi * (t - 0.25)) * np.sinc(b * t - 0.25)
+    return np.asarray((1 - b) * np.sinc((1 - b) * t) + b * edges)
+
+
+def pulse_spectrum(f: Doubles) -> Doubles:
+    """With f in symbol rates."""
+    return np.asarray(np.cos(np.pi / 2 * np.clip((abs(f) - (1 - ROLL_OFF) / 2) / ROLL_OFF, 0, 1)))
+
+
+@cache
+def pulse_filter(samples_per_symbol: int) -> Filter:
+    """At 1 it shapes symbols. At more it is their matched filter."""
+    return Filter.of(lambda t: pulse(t / samples_per_symbol) / samples_per_symbol, REACH * samples_per_symbol)
+
+
+class Burst:
+    """The layout of a burst for a code of k payload bits in n symbols.
+
+    >>> burst = Burst(256, 137_472)
+    >>> burst.period, burst.slots, round(burst.overhead_db, 2)
+    (9, 154656, 1.02)
+    """
+
+    def __init__(self, k: int, n: int) -> None:
+        self.k, self.n = whole_number(k, "k", 1), whole_number(n, "n", 64)
+        # Finding a burst takes about the same energy whatever its payload, so a longer one spends less of its own.
+        self.period = 4 + k // 48
+        self.slots = n + math.ceil(n / (self.period - 1))
+        if self.slots > MOST_SLOTS:
+            raise InputError(f"a burst has at most {MOST_SLOTS:,} symbols, not {self.slots:,}; use a shorter profile")
+        self.sweep = min(256, self.slots // 32)  # its change of frequency, in cycles per burst length
+        self.carrier_amplitude, self.data_amplitude = math.sqrt(1 / self.period), math.sqrt(1 - 1 / self.period)
+        self.overhead_db = 10 * math.log10(self.slots / n / self.data_amplitude**2)
+
+    @cached_property
+    def scrambler(self) -> Floats:
+        octets = hashlib.shake_128(b"psilink iq 1").digest(-(-self.slots // 8))
+        return bpsk(np.unpackbits(np.frombuffer(octets, np.uint8), count=self.slots))
+
+    @cached_property
+    def is_data(self) -> Flags:
+        return np.asarray(np.arange(self.slots) % self.period != 0)
+
+    @property
+    def sync(self) -> Floats:
+        """The known symbols, one every `period` slots from slot 0."""
+        return self.scrambler[:: self.period]
+
+    def length(self, samples_per_symbol: float) -> int:
+        """In samples."""
+        return math.ceil((self.slots + 2 * REACH) * samples_per_symbol)
+
+    def modulate(self, symbols: ArrayLike, samples_per_symbol: float) -> Samples:
+        """One frame's n BPSK symbols as a burst."""
+        real_number(samples_per_symbol, "samples a symbol", BANDWIDTH, (1 << 28) / self.slots)
+        axis = self.scrambler.copy()
+        axis[self.is_data] *= np.asarray(symbols, np.float32)
+        points = mix(AMPLITUDE * (self.data_amplitude * axis + 1j * self.carrier_amplitude), 0, 0.25)
+        shaped = pulse_filter(1).at(points, -REACH, 1 / samples_per_symbol, self.length(samples_per_symbol))
+        # The phase is sweep / 2 * x^2 cycles, where x runs from -1/2 to 1/2 over the slots.
+        first, step = -(REACH + self.slots / 2) / self.slots, 1 / (samples_per_symbol * self.slots)
+        return mix(shaped, self.sweep / 2 * first**2, self.sweep * first * step, self.sweep / 2 * step**2)
+
+    def noise_power(self, ebn0_db: float, samples_per_symbol: float) -> float:
+        """Of a complex sample, for bursts at this Eb/N0, all their energy counted."""
+        return float(AMPLITUDE**2 * samples_per_symbol * self.slots / self.k / 10 ** (ebn0_db / 10))
+
+
+def check_rates(symbol_rate: float, sample_rate: float, centre_hz: float = 0.0) -> None:
+    real_number(symbol_rate, "the symbol rate", 1e-3, 1e9)
+    real_number(sample_rate, "the sample rate", 1e-3, 1e10)
+    needed = 1.6 * symbol_rate + 2 * abs(real_number(centre_hz, "the frequency to tune to", -1e10, 1e10))
+    if not needed <= sample_rate <= 100_000 * symbol_rate:
+        off_centre = f", {centre_hz:g} Hz off centre," if centre_hz else ""
+        raise InputError(
+            f"a sample rate of {sample_rate:g} cannot hold {symbol_rate:g} symbols/s{off_centre} which needs "
+            f"{needed:g} to {100_000 * symbol_rate:g}; check --sample-rate and --symbol-rate"
+        )

@@ -1,0 +1,88 @@
+"""Decoding symbols whose gain and noise level nobody has told the receiver."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .codes import Code, MultilevelCode
+from .codes.arrays import one_of
+from .codes.catalogue import warm_up
+from .radio.bpsk import bpsk
+from .radio.levels import blind_llrs, measure_esn0_db
+from .runtime import ANY, BITS, SYMBOLS, Block, Frames
+from .runtime.notices import Notices
+
+# For the codes that need true LLRs. Their decoders bear a few dB of error in it.
+_ASSUMED_EBN0_DB = 3.0
+_ALWAYS_CHECKED = 4
+
+
+def _llrs(code: Code, symbols: np.ndarray) -> np.ndarray:
+    return symbols if isinstance(code, MultilevelCode) else blind_llrs(symbols, _ASSUMED_EBN0_DB + _rate_db(code))
+
+
+def _rate_db(code: Code) -> float:
+    return float(10 * np.log10(code.k / code.n))
+
+
+class FrameReceiver(Block):
+    """Symbols at any gain to payloads, tagged `ok` and `ebn0_db`.
+
+    A good frame's Eb/N0 is measured against its own symbols, encoded again. A lost frame's is NaN.
+    `overhead_db` is the energy that the waveform spends beside these symbols, which Eb/N0 must count.
+    """
+
+    def __init__(self, code: Code, overhead_db: float = 0.0) -> None:
+        self.code, self.overhead_db = one_of(code, Code, user="FrameReceiver"), overhead_db
+        self.inputs, self.outputs = {"in": SYMBOLS.of(code.n)}, {"out": BITS.of(code.k)}
+
+    def prepare(self) -> None:
+        warm_up(self.code)
+        measure_esn0_db(bpsk([[0, 1]]), np.zeros((1, 2), np.uint8))
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        bits, ok = self.code.decode(_llrs(self.code, frames.data))
+        ok, ebn0_db = ok & frames.ok, np.full(len(frames), np.nan)
+        for row in np.flatnonzero(ok):
+            esn0_db = measure_esn0_db(frames.data[row], self.code.encode(bits[row]))
+            ebn0_db[row] = esn0_db - _rate_db(self.code) + self.overhead_db
+        yield frames.carrying(bits).tagged(ok=ok, ebn0_db=ebn0_db)
+
+
+class SignCheck(Block):
+    """Passes symbols or LLRs on unchanged, and warns if they decode only with the opposite sign.
+
+    It tries the first few frames, then ever fewer, and stops for good once one decodes as it is.
+    """
+
+    inputs = {"in": ANY}
+    outputs = {"out": ANY}
+    stretch = 1
+    stateless = False
+
+    def __init__(self, code: Code) -> None:
+        self.code = code.with_decoder(list_size=4) if isinstance(code, MultilevelCode) else code
+        self._notices = Notices("SignCheck")
+        self._seen, self._settled = 0, False
+
+    def prepare(self) -> None:
+        warm_up(self.code)
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for frame in () if self._settled else frames.data:
+            self._seen += 1
+            if not self._settled and (self._seen <= _ALWAYS_CHECKED or self._seen & (self._seen - 1) == 0):
+                self._settled = self._decodes(frame) or self._warn_if_inverted(frame)
+        yield frames
+
+    def _decodes(self, frame: np.ndarray) -> bool:
+        return bool(self.code.decode(_llrs(self.code, frame)).ok)
+
+    def _warn_if_inverted(self, frame: np.ndarray) -> bool:
+        if inverted := self._decodes(-frame):
+            self._notices.count(
+                "inverted",
+                "frames fail, but decode with the opposite sign. GNU Radio's BPSK and its LLRs are positive for "
+                "a 1 bit; add --invert, or ',invert' to the input's address, or take it away",
+            )
+        return inverted

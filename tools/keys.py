@@ -1,0 +1,17 @@
+"""psilink keys: a key pair for encrypted edges between hosts."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from psilink.blocks.interop.curve import make_keys
+from psilink.blocks.paths import check_writable
+from psilink.flowgraphs.console import say
+
+
+def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
+    """Make a CURVE key pair."""
+    check_writable(name)
+    public, secret = make_keys(name)
+    say(f"Give {public} to your peers. Keep {secret} here, and add to an address: ,secret={secret},allow=PEER.key")
