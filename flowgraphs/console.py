@@ -12,7 +12,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from psilink.blocks import InputError, RunError
+from psilink.blocks import BlockError, InputError, RunError
 from psilink.blocks.codes.jit import on_first_compile
 from psilink.blocks.text import printable
 
@@ -69,6 +69,8 @@ def run(app: typer.Typer) -> NoReturn:
             app()
     except InputError as error:
         _fail(BAD_INPUT, str(error))
+    except BlockError as error:
+        _fail(BAD_INPUT if error.bad_input else FAILED, str(error))
     except (RunError, OSError) as error:
         _fail(FAILED, str(error))
     except MemoryError:

@@ -21,7 +21,8 @@ def draw_burst(
     seconds, samples = finder.burst.slots / symbol_rate, samples - samples.mean()
     figure, (waterfall, search) = new_figure(columns=2, size=(5.2, 3.7))
 
-    blocks = samples[: samples.size // (_BINS * _ROWS) * _BINS * _ROWS].reshape(_ROWS, -1, _BINS)
+    rows = max(1, min(_ROWS, samples.size // (4 * _BINS)))
+    blocks = samples[: samples.size // (_BINS * rows) * _BINS * rows].reshape(rows, -1, _BINS)
     power = np.fft.fftshift((abs(np.fft.fft(blocks * np.hanning(_BINS))) ** 2).mean(axis=1), axes=1)
     extent = (-sample_rate / 2e3, sample_rate / 2e3, blocks.size / sample_rate, 0)
     image = waterfall.imshow(

@@ -15,7 +15,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from psilink import blocks
-from psilink.blocks import Block, ErrorMeter, Flowgraph, InputError
+from psilink.blocks import Block, ErrorMeter, Flowgraph, InputError, RunError
 from psilink.blocks.codes import DEFAULT_PROFILE, MultilevelCode, load_code
 from psilink.blocks.codes.arrays import real_number, whole_number
 from psilink.blocks.paths import check_distinct
@@ -115,6 +115,10 @@ def link(
     except KeyboardInterrupt:
         console.say("Interrupted.")
         outcome = console.INTERRUPTED
+    except RunError as error:
+        console.say(f"error: {error}")
+        meter.flush()  # what was under way is lost
+        outcome = console.FAILED
 
     delivery = sink.delivery if isinstance(sink, blocks.FileSink) else None
     summary = summarise(conditions, meter, graph.status, delivery)

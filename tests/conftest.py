@@ -1,3 +1,4 @@
+import logging
 import sys
 from types import SimpleNamespace
 
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 from psilink.blocks.codes import MultilevelCode
 from psilink.tools.cli import main
+from support.peers import Commands
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -30,3 +32,16 @@ def cli(monkeypatch, capsys, tmp_path):
         return SimpleNamespace(out=captured.out, err=captured.err)
 
     return run
+
+
+@pytest.fixture
+def commands():
+    with Commands() as running:
+        yield running
+
+
+@pytest.fixture
+def warnings(caplog, monkeypatch):
+    """What blocks have logged. The command takes the logger over, so give it back."""
+    monkeypatch.setattr(logging.getLogger("psilink"), "propagate", True)
+    return caplog

@@ -17,7 +17,7 @@ from psilink.blocks.runtime.processes import ONE_BLAS_THREAD
 from psilink.blocks.simulation.workers import local_cores
 from psilink.flowgraphs.console import say
 
-from .benchmarks import footprint, graphs, kernels
+from .benchmarks import footprint, graphs, kernels, radio, soak
 from .benchmarks.measure import Row
 
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
@@ -29,17 +29,19 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "link": graphs.link,
     "workers": graphs.workers,
     "sweep": graphs.sweeps,
+    "radio": radio.receiver,
     "memory": footprint.memory,
     "start-up": footprint.start_up,
+    "soak": soak.soak,
 }
 
 
 def bench(
-    groups: Annotated[list[str] | None, Argument(help=f"Any of: {', '.join(GROUPS)}. Default: all.")] = None,
+    groups: Annotated[list[str] | None, Argument(help=f"Any of: {', '.join(GROUPS)}. Default: all but soak.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Measure speed and memory against baselines. Takes some minutes; keep the machine quiet."""
-    chosen = groups or list(GROUPS)
+    chosen = groups or [group for group in GROUPS if group != "soak"]
     for group in chosen:
         if group not in GROUPS:
             raise InputError(f"unknown benchmark {group!r}; use any of: {', '.join(GROUPS)}")

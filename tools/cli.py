@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Exit, Option, Typer
 
 from psilink.flowgraphs import console
+from psilink.flowgraphs.iq_link import iq_link
 from psilink.flowgraphs.nbiot_link import link
 
 from .bench import bench
@@ -33,10 +34,14 @@ def _options(
     """Carry short messages over links far below the noise."""
 
 
-def main() -> None:
-    app = console.application(link, tx, rx, block, probe, grc, keys, sweep, design, paper, bench)
+def application() -> Typer:
+    app = console.application(link, iq_link, tx, rx, block, probe, grc, keys, sweep, design, paper, bench)
     app.callback(no_args_is_help=True)(_options)
-    console.run(app)
+    return app
+
+
+def main() -> None:
+    console.run(application())
 
 
 if __name__ == "__main__":

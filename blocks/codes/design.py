@@ -28,6 +28,8 @@ MIN_PAYLOAD_BITS, MAX_PAYLOAD_BITS = 16, 8192
 _NODES_PER_BIT = (1.7, 2.2)
 _FEWEST_NODES_PER_BIT = 1.15
 _MOST_LEVELS = 5
+# From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload.
+_OFFSETS_DB = {16: 0.8, 40: 0.37, 128: 0.0, 256: 0.0, 1024: -0.11, 4096: -0.17}
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,8 @@ def ranked_layouts(k: int, crc: Crc, max_symbols: int | None = None) -> list[Lay
 
 def expected_threshold_db(k: int, layout: Layout, crc: Crc) -> float:
     """The Eb/N0 for FER 1e-2 with the default decoder."""
-    return sc_threshold_db(lambda ebn0_db: _log_snr(k, layout, ebn0_db), k + crc.bits) + list_offset_db(k)
-
-
-def list_offset_db(k: int) -> float:
-    """From `sc_threshold_db` to FER 1e-2 with a list."""
-    return 0.0
+    offset = np.interp(math.log(k), np.log(list(_OFFSETS_DB)), list(_OFFSETS_DB.values()))
+    return sc_threshold_db(lambda ebn0_db: _log_snr(k, layout, ebn0_db), k + crc.bits) + float(offset)
 
 
 def sc_threshold_db(log_snr_at: Callable[[float], Doubles], bits: int) -> float:

@@ -14,7 +14,7 @@ from .code import Decoded
 from .construction import bit_channel_log_snr
 from .crc import Crc
 from .crc_polar import CrcPolarCode
-from .design import MAX_PAYLOAD_BITS, default_crc, default_list_size, list_offset_db, sc_threshold_db, working_ebn0_db
+from .design import MAX_PAYLOAD_BITS, default_crc, default_list_size, sc_threshold_db, working_ebn0_db
 from .multilevel import MultilevelCode
 from .polar import MAX_LENGTH, PolarCode
 from .profile import DecoderSettings, Profile
@@ -23,6 +23,7 @@ from .tail_biting import TailBitingCode
 from .turbo import TurboCode
 
 _MOST_REPETITIONS = 2048
+_POLAR_LIST_GAIN_DB = 0.45  # from `sc_threshold_db` to the measured Eb/N0 for FER 1e-2
 
 
 def nbiot_uplink(k: int, symbols: int | None = None, repetitions: int = 1) -> RateMatchedCode:
@@ -70,7 +71,7 @@ def expected_polar_threshold_db(k: int, symbols: int | None, crc: Crc) -> float:
     under_sc = sc_threshold_db(
         lambda db: bit_channel_log_snr(length, 2 * float(from_db(db)) * k / length), k + crc.bits
     )
-    return under_sc + list_offset_db(k)
+    return under_sc - _POLAR_LIST_GAIN_DB
 
 
 def _mother_length(bits: int, symbols: int | None) -> int:

@@ -12,6 +12,8 @@ from ..text import read_text
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
 
+_DOMAIN = "psilink"
+
 
 def make_keys(stem: Path) -> tuple[Path, Path]:
     """Write a public and a secret key in ZeroMQ's certificate format. Only its owner can read the secret."""
@@ -53,8 +55,8 @@ class Keys:
 
         guard = ThreadAuthenticator(socket.context)
         guard.start()
-        guard.configure_curve_callback("*", self)
-        socket.curve_server, socket.zap_domain = True, b"psilink"
+        guard.configure_curve_callback(_DOMAIN, self)
+        socket.curve_server, socket.zap_domain = True, _DOMAIN.encode()
         return guard
 
 

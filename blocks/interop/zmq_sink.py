@@ -122,9 +122,14 @@ class ZmqSink(Block):
         tags = [Tag(first, key, value) for key, value in self._own_tags(frames, row).items()]
         if "offset" not in frames.tags:
             tags.insert(0, Tag(first, LENGTH_TAG, length))
-        for tag in stream_tags(frames, row, first, length):
+        try:
+            carried = stream_tags(frames, row, first, length)
+        except WireError as error:
+            self._drop(error)
+            carried = []
+        for tag in carried:
             if not isinstance(tag.key, str):
-                self._notices.count("tags dropped", "dropped a tag whose key is not a symbol")
+                self._drop("its key is not a symbol")
             elif self._is_sendable(tag[1:]):
                 tags.append(
                     tag._replace(value=tag.value // each) if tag.key == LENGTH_TAG and type(tag.value) is int else tag
@@ -136,7 +141,11 @@ class ZmqSink(Block):
         if "gr_meta" not in frames.tags:
             return {"frame": int(frames.numbers[row])} | own
         stored = frames.tags["gr_meta"][row]
-        meta = pmt.loads(stored) if isinstance(stored, bytes) else None
+        try:
+            pmt.dumps(meta := pmt.loads(stored))
+        except (WireError, TypeError) as error:
+            self._drop(error)
+            meta = None
         return meta if isinstance(meta, pmt.Entries) else (meta if isinstance(meta, dict) else {}) | own
 
     def _own_tags(self, frames: Frames, row: int) -> dict[str, Any]:
@@ -147,9 +156,12 @@ class ZmqSink(Block):
         try:
             pmt.dumps(value)
         except WireError as error:
-            self._notices.count("tags dropped", f"dropped a tag: {error}")
+            self._drop(error)
             return False
         return True
+
+    def _drop(self, reason: object) -> None:
+        self._notices.count("tags dropped", f"dropped a tag: {reason}")
 
     def _await_turn(self, patient: bool = True) -> int | None:
         """Wait for a request, or a subscriber. Returns the most items wanted; None if the peer has left."""

@@ -145,7 +145,11 @@ class ZmqSource(Block):
             raise WireError(f"the PDU holds {items.size} items, but a frame has {length}")
         frames = Frames.of(items.reshape(-1, length) if length else items, self._pdus)
         self._pdus += len(frames)
-        return frames.tagged(gr_meta=[pmt.dumps(meta)] * len(frames))
+        try:
+            return frames.tagged(gr_meta=[pmt.dumps(meta)] * len(frames))
+        except WireError as error:
+            self._notices.count("tags dropped", f"dropped a PDU's metadata: {error}")
+            return frames
 
     def _stream(self, message: Any) -> Iterator[Frames]:
         if not len(message):

@@ -23,7 +23,7 @@ _HOP, _REACH, _TAPER = 1 / 8, 0.3, 0.05
 _CENTRE = _TAPER + _REACH + 0.5
 
 # Evidence beyond what noise reaches once a search: to be worth decoding, and to be a burst for certain.
-_WORTH_DECODING, _CERTAIN = 1.0, 12.0
+_WORTH_DECODING, _CERTAIN = 5.0, 9.0
 _TONE_OVER_FLOOR = 8.0
 _IMPULSE_OVER_LEVEL = 2.5
 _MISSING_SYMBOLS = 64  # at the end of a paused stream, still inside the filters upstream
@@ -58,7 +58,8 @@ class Acquisition:
         self._narrow_size = fft.next_fast_len(math.ceil(2 * self.grid.half_band * self._symbols / burst.slots))
         self.carrier = CarrierSearch(self.grid, self._narrow_size * burst.slots / self._symbols, _CENTRE, _REACH)
         self._timing = TimingSearch(burst, self.grid, self._symbols)
-        self.threshold = math.log(self.carrier.cells * self._timing.cells(2 * _REACH * burst.slots)) + _WORTH_DECODING
+        self._sync_noise = math.log(self._timing.cells(2 * _REACH * burst.slots))
+        self.threshold = math.log(self.carrier.cells) + self._sync_noise + _WORTH_DECODING
         self._rise = np.sin(np.linspace(0, np.pi / 2, round(_TAPER * self._per_burst), dtype=np.float32)) ** 2
 
         self._first = -round((_TAPER + _REACH) * self._per_burst)  # the position in the stream of the next segment
@@ -130,10 +131,10 @@ class Acquisition:
             fit = self._timing.search(still, _TAPER * slots, (_TAPER + 2 * _REACH) * slots)
             start = first / self.grid.samples_per_symbol + fit.start
             whole = start + slots <= self.samples / self.grid.samples_per_symbol + _MISSING_SYMBOLS
-            # A strong carrier alone proves nothing: the sync sequence must have about its share of the evidence.
-            credible = fit.evidence >= self.threshold and fit.sync_evidence >= min(0.15 * fit.evidence, self.threshold)
-            certain = credible and fit.evidence >= self.threshold + _CERTAIN
-            if paused and not whole:
+            # A carrier alone says nothing of the time: the sync sequence must have about its share of the evidence.
+            credible = fit.evidence >= self.threshold and fit.sync_evidence >= min(0.12 * fit.evidence, self.threshold)
+            certain = credible and min(fit.evidence - self.threshold, fit.sync_evidence - self._sync_noise) >= _CERTAIN
+            if (paused and not whole) or (credible and fit.start / slots + 0.5 > _CENTRE + 1.5 * _HOP):
                 continue
             self._note(min(fit.evidence / self.threshold, 1 if credible else 0.99), track, origin)
             self._tried.append(placed._replace(power=math.inf) if certain else placed)
@@ -142,12 +143,13 @@ class Acquisition:
                 yield self._found(still, track, fit, start, certain)
 
     def _was_tried(self, track: Track) -> bool:
+        """Whether it is the carrier of a burst already found, or one that was searched for in vain as it is now."""
         for other in self._tried:
-            between = (track.centre + other.centre) / 2
-            same = abs(track.centre - other.centre) < 1.2 and abs(
-                track.frequency_at(between) - other.frequency_at(between)
-            ) < (16 if other.power == math.inf else 2)
-            if same and track.power < 1.1 * other.power:
+            between, apart = (track.centre + other.centre) / 2, abs(track.centre - other.centre)
+            off = abs(track.frequency_at(between) - other.frequency_at(between))
+            if other.power == math.inf and apart < 1.2 and off < 16:
+                return True
+            if apart < _HOP and off < 2 and track.power < 1.1 * other.power:
                 return True
         return False
 

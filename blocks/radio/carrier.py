@@ -14,7 +14,7 @@ from .climbing import climb
 from .filters import mix
 from .ranges import Grid
 
-_FALSE_ALARMS = 0.15  # a window. Each costs one timing search.
+_FALSE_ALARMS = 0.06  # a window. Each costs one timing search.
 _MOST_CANDIDATES = 3
 _DRIFTS_AT_ONCE = 16
 _BINS_PER_BURST = 256  # of the narrow signal on which a candidate is refined

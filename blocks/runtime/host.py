@@ -70,10 +70,8 @@ class Host:
     def wait(self, seconds: float) -> bool:
         """Wait for all blocks to finish, and say whether they have."""
         deadline = time.monotonic() + seconds
-        for runner in self._runners.values():
-            if runner.ident is not None:
-                runner.join(max(0.0, deadline - time.monotonic()))
-        return not any(runner.is_alive() for runner in self._runners.values())
+        started = (runner for runner in self._runners.values() if runner.ident is not None)
+        return all(runner.over.wait(max(0.0, deadline - time.monotonic())) for runner in started)
 
     def status(self) -> dict[str, BlockStatus]:
         return {name: runner.status() for name, runner in self._runners.items()}
@@ -86,3 +84,5 @@ class Host:
         # A thread that is stuck in its block still owns its sockets, so they cannot be closed under it.
         if self.wait(GRACE_SECONDS):
             self._context.destroy(linger=0)
+            for runner in filter(Runner.is_alive, self._runners.values()):
+                runner.join()

@@ -36,6 +36,7 @@ class Processes:
         self.status = {name: BlockStatus(name) for name in assignments}
         self._controls: dict[Connection, str] = {}
         self._heard: dict[str, float] = {}
+        self._frozen: str | None = None
         far_ends = []
         for name in assignments:
             near, far = socket.socketpair()
@@ -87,6 +88,7 @@ class Processes:
                 self._heard[self._controls[control]] = time.monotonic()
         for name, heard in self._heard.items():
             if not self.status[name].finished and time.monotonic() - heard > SILENCE_SECONDS:
+                self._frozen = name
                 raise BlockError(name, f"its process has not answered for {SILENCE_SECONDS:g} s")
 
     def close(self) -> None:
@@ -96,7 +98,7 @@ class Processes:
                 with contextlib.suppress(OSError):
                     control.send(None)
             deadline = time.monotonic() + GRACE_SECONDS
-            running = list(self._controls) if self._heard else []
+            running = [control for control, name in self._controls.items() if self._heard and name != self._frozen]
             while running and (ready := self._readable(running, max(0.0, deadline - time.monotonic()))):
                 for control in ready:
                     try:

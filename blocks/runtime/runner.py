@@ -1,5 +1,6 @@
 """Drives one block: reads its edges, calls its steps, sends what they yield."""
 
+import os
 import threading
 import time
 import traceback
@@ -21,6 +22,7 @@ from .wiring import Edge
 
 # A message costs several thread switches. This is large enough to hide them, and still fits the outer cache.
 BATCH_BYTES = 8 << 20
+_BATCH_FRAMES = 1 << 16
 _MERGE_BELOW_BYTES = 64 << 10
 
 
@@ -32,7 +34,9 @@ class Runner(threading.Thread):
         self.outlets: dict[Edge, Outlet] = {}
         self.edges_in: dict[str, Edge] = {}
         self.error: BlockError | None = None
-        self._status = BlockStatus(name)
+        self._status = BlockStatus(name, os.getpid())
+        # Not join(): on Python 3.11, Ctrl-C during a join marks a thread that still runs as ended.
+        self.over = threading.Event()
         self._latency = Durations()
         self._notices = Notices(name)
         self._stopping = block.stopping = stopping
@@ -64,6 +68,7 @@ class Runner(threading.Thread):
         finally:
             self._status.cpu_seconds = time.thread_time()
             self._status.finished = True
+            self.over.set()
 
     def _stream(self) -> None:
         block = self.block
@@ -139,7 +144,7 @@ class Runner(threading.Thread):
                 self._status.frames_dropped += len(batch)
                 self._notices.count("bad input", f"skipped {len(batch)} frames: {error}")
                 continue
-            self._batch_frames = max(1, BATCH_BYTES * len(batch) // made)
+            self._batch_frames = max(1, min(_BATCH_FRAMES, BATCH_BYTES * len(batch) // made))
 
     def _emit(self, step: Callable[..., Iterable[Any]], *arguments: Any) -> int:
         """Call one of the block's steps and send what it yields. Returns the bytes sent."""
@@ -176,5 +181,6 @@ def as_block_error(name: str, error: BaseException) -> BlockError:
     """Name the block in an error. The traceback goes along as a note, which can cross processes."""
     explains_itself = isinstance(error, InputError | RunError | OSError)
     failure = BlockError(name, str(error) if explains_itself else f"{type(error).__name__}: {error}")
+    failure.bad_input = isinstance(error, InputError)
     failure.add_note("".join(traceback.format_exception(error)).rstrip())
     return failure

@@ -12,6 +12,8 @@ _BOTTLENECK_SHARE = 0.3
 class BlockError(RunError):
     """A block failed, and the graph was stopped."""
 
+    bad_input = False  # whether the cause was an InputError
+
     def __init__(self, block: str, reason: str) -> None:
         super().__init__(f"block {block} failed: {reason}")
         self.block = block
@@ -24,6 +26,7 @@ class BlockError(RunError):
 @dataclass
 class BlockStatus:
     name: str
+    pid: int = 0
     frames_in: int = 0
     frames_out: int = 0
     frames_dropped: int = 0  # for want of room, or as bad input

@@ -13,6 +13,7 @@ from .frames import Frames
 
 VERSION = 1
 MAX_HEADER_BYTES = 1 << 28
+MAX_HEADER_VALUES = 1 << 21  # an array counts as one
 
 _ARRAY_EXTENSION = 1
 _DTYPE_NAMES = "bool int8 uint8 int16 uint16 int32 uint32 int64 uint64 float32 float64 complex64 complex128"
@@ -53,7 +54,7 @@ def decode(parts: Sequence[Any]) -> Message:
     try:
         if len(parts[0]) > MAX_HEADER_BYTES:
             raise ValueError(f"its header is over {MAX_HEADER_BYTES} bytes")
-        header = msgpack.unpackb(parts[0], ext_hook=_unpack_array, strict_map_key=False)
+        header = _unpack_header(parts[0])
         version, kind = header["version"], header["type"]
         if version != VERSION:
             raise WireError(f"the peer sends wire version {version!r}, and this is {VERSION}; upgrade psilink")
@@ -72,6 +73,22 @@ def decode(parts: Sequence[Any]) -> Message:
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError, msgpack.UnpackException) as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise WireError(f"not a psilink message: {reason or type(error).__name__}") from None
+
+
+def _unpack_header(header: Any) -> Any:
+    """One byte of msgpack can become a hundred of Python objects, so they are counted."""
+    values = 0
+
+    def counted(container: Any) -> Any:
+        nonlocal values
+        values += 1 + len(container)
+        if values > MAX_HEADER_VALUES:
+            raise ValueError(f"its header holds over {MAX_HEADER_VALUES} values")
+        return container
+
+    limits = {"max_array_len": MAX_HEADER_VALUES // 2, "max_map_len": 1 << 12}
+    hooks = {"list_hook": counted, "object_hook": counted, "ext_hook": _unpack_array}
+    return msgpack.unpackb(header, strict_map_key=False, **limits, **hooks)
 
 
 def _describe(array: NDArray[Any]) -> tuple[str, list[int], memoryview]:
@@ -105,4 +122,4 @@ def _pack_array(value: object) -> object:
 def _unpack_array(code: int, body: bytes) -> NDArray[Any]:
     if code != _ARRAY_EXTENSION:
         raise ValueError(f"msgpack extension {code} is unknown")
-    return _array(*msgpack.unpackb(body))
+    return _array(*msgpack.unpackb(body, max_array_len=32, max_map_len=0))

@@ -12,7 +12,7 @@ from psilink.blocks.codes import MultilevelCode
 
 from .measure import Row, Sample, compare, timed
 
-_PSILINK = ["-m", "psilink.tools.cli"]
+PSILINK = ["-m", "psilink.tools.cli"]
 _DECODE_ONE = """
 import sys, numpy
 from psilink.blocks.codes import MultilevelCode
@@ -36,25 +36,25 @@ def peak_megabytes(*arguments: object, **environment: str) -> float:
 
 
 def _link(frames: int, **environment: str) -> float:
-    return peak_megabytes(*_PSILINK, "link", "--frames", frames, "--symbol-rate", 0, **environment)
+    return peak_megabytes(*PSILINK, "link", "--frames", frames, "--symbol-rate", 0, **environment)
 
 
-def _once(what: str, against: str, ours: Sample, baseline: Sample, bar: float | None, unit: str) -> Row:
+def once(what: str, against: str, ours: Sample, baseline: Sample, bar: float | None, unit: str) -> Row:
     return compare(what, against, ours, baseline, "of it", bar, unit, rounds=1, warm_up=False)
 
 
 def memory() -> Iterator[Row]:
     _link(1)
-    short, long = _link(1000), _link(10_000)
-    yield _once("The link's memory, 10,000 frames", "1,000 frames", lambda: long, lambda: short, 1.15, "MB")
-    yield _once("The link's memory, 10,000 frames", "a budget of 400 MB", lambda: long, lambda: 400, 1, "MB")
+    short, long = _link(2000), _link(20_000)
+    yield once("The link's memory, 20,000 frames", "2,000 frames", lambda: long, lambda: short, 1.15, "MB")
+    yield once("The link's memory, 20,000 frames", "a budget of 400 MB", lambda: long, lambda: 400, 1, "MB")
 
     peaks = {name: peak_megabytes("-c", _DECODE_ONE, name) for name in ("iot128", "iot1024", "iot4096")}
-    yield _once(
+    yield once(
         "Making and decoding a frame of iot4096", "a budget of 1 GB", lambda: peaks["iot4096"], lambda: 1000, 1, "MB"
     )
     extra = {name: (peaks[name] - peaks["iot128"]) * 1e6 / MultilevelCode.load(name).n for name in peaks}
-    yield _once(
+    yield once(
         "Memory a symbol for that",
         "the same for iot1024",
         lambda: extra["iot4096"],
@@ -69,7 +69,7 @@ def start_up() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as cache:
             _link(1, NUMBA_CACHE_DIR=cache)
 
-    yield _once(
+    yield once(
         "The first run, compiling (wall)", "a budget of 40 s", timed(from_nothing, wall=True), lambda: 40, 1, "s"
     )
     imports = timed(partial(peak_megabytes, "-c", "import numba, zmq, typer"), wall=True)

@@ -40,12 +40,16 @@ def link() -> Iterator[Row]:
     code, frames = MultilevelCode.load(), 3000
     conditions = LinkConditions(code, 1, EBN0_DB, esn0_db_of(code, EBN0_DB))
 
-    def flowgraph() -> None:
+    def flowgraph(frames: int = frames) -> None:
         build(conditions, blocks.RandomSource(code.k, frames), NullSink(), ErrorMeter(), 0, 0).run()
 
     ours, plain = timed(flowgraph, frames, wall=True), timed(lambda: simulate(code, EBN0_DB, frames), frames, wall=True)
     yield compare(
         "The default flowgraph, unthrottled (wall)", "a plain loop, one thread", ours, plain, "faster", 0.8, rounds=5
+    )
+    longer = timed(partial(flowgraph, 10 * frames), 10 * frames, wall=True)
+    yield compare(
+        "The same, ten times as long (wall)", "the usual length", longer, ours, "of it", 1.1, rounds=1, warm_up=False
     )
 
 

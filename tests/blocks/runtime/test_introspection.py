@@ -1,0 +1,82 @@
+import json
+import threading
+
+import numpy as np
+import pytest
+
+from psilink.blocks import (
+    ANY,
+    ArraySink,
+    ArraySource,
+    AwgnChannel,
+    Block,
+    Flowgraph,
+    InputError,
+    NullSink,
+    RandomSource,
+    Replicated,
+    Throttle,
+)
+from support import until
+from support.threads import QueueSink, QueueSource, running
+
+
+class Uneven(Block):
+    """Takes a varying time, and drops every seventh frame."""
+
+    inputs = outputs = {"frames": ANY}
+
+    def process(self, port, frames):
+        threading.Event().wait(frames.numbers[0] % 3 * 0.002)
+        yield frames[frames.numbers % 7 != 0]
+
+
+@pytest.mark.parametrize("transport", ["inproc", "ipc"])
+def test_replicas_share_the_work_and_keep_the_order(transport):
+    data, sink = np.arange(1_000_000.0).reshape(100, -1), ArraySink()
+    status = Flowgraph().connect(ArraySource(data), Replicated(Uneven(), 3), sink).run(transport)
+    np.testing.assert_array_equal(sink.data, data[np.arange(100) % 7 != 0])
+    assert all(status.blocks[f"Uneven[{index}]"].frames_in > 25 for index in range(3))
+    assert not sink.frames.tags
+
+
+def test_a_block_with_memory_is_not_replicated():
+    with pytest.raises(InputError, match=r"Throttle.* cannot be replicated"):
+        Replicated(Throttle(1))
+
+
+def test_the_bottleneck_is_named_with_its_queue():
+    with running(RandomSource(8), Throttle(200), NullSink()) as graph:
+        until(lambda: graph.status.blocks and graph.status.blocks["NullSink"].frames_in > 100)
+        figures = json.loads(json.dumps(graph.status.as_dict()))
+    assert figures["bottleneck"] == "Throttle"
+    assert figures["blocks"]["Throttle"]["queued"] > 1000
+    assert (
+        figures["blocks"]["NullSink"]["items_per_second"] > 0 < figures["blocks"]["NullSink"]["latency_seconds"]["p99"]
+    )
+
+
+@pytest.mark.parametrize("transport", ["inproc", "tcp"])
+def test_a_parameter_changes_during_the_run(transport):
+    source, channel, sink = QueueSource(), Replicated(AwgnChannel(60), 2), QueueSink()
+
+    def noise():
+        source.put(np.zeros(1000))
+        return sink.take().data.std()
+
+    with running(source, channel, sink, transport=transport) as graph:
+        assert noise() < 0.01
+        graph.set(channel, esn0_db=-20)
+        until(lambda: noise() > 5 and noise() > 5)
+        for change, message in [({"seed": 1}, "it can: esn0_db"), ({"esn0_db": 1e9}, "must lie between")]:
+            with pytest.raises(InputError, match=message):
+                graph.set("AwgnChannel", **change)
+
+
+def test_diagrams(cli):
+    assert (
+        '"PolarDecoder" -> "MultilevelController" [label="candidates", style=dashed];'
+        in cli("link", "--draw", "dot").out
+    )
+    graph = Flowgraph().connect(RandomSource(8).named('a"b'), NullSink())
+    assert graph.draw() == 'flowchart TD\n    b0["a#34;b"]\n    b1["NullSink"]\n    b0 -->|"8 bits"| b1\n'

@@ -1,0 +1,84 @@
+"""What programs and stored files depend on. Add to this file; never change or remove what it pins."""
+
+import hashlib
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+import typer.main
+
+from psilink import blocks
+from psilink.blocks import codes, simulation, theory
+from psilink.blocks.simulation import SweepResult
+from psilink.tools.cli import application
+from support import ROOT
+
+SAMPLES = ROOT / "tests" / "samples"
+
+
+@pytest.mark.parametrize(
+    ("profile", "n", "digest"),
+    [
+        ("iot40", 7112, "21d7f9ba8783be7da0179b0a2855df5a"),
+        ("iot128", 35200, "c14926136cdadf29caf6d48515b4e910"),
+        ("iot256", 137472, "1439461e70f62d6841537048bf445eda"),
+        ("iot1024", 2141184, "e6e02eb75f83e5b8e30e4b8c9178fef4"),
+        ("iot4096", 33861632, "8463cfde00831d05e7509c71c8b39bd0"),
+        (SAMPLES / "profile_v1.toml", 1512, "215d08aaacce6eda36bc910c0b71389c"),
+    ],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_a_profiles_bits_on_the_air(profile, n, digest):
+    code = codes.MultilevelCode.load(profile)
+    payload = np.unpackbits(np.frombuffer(hashlib.shake_128(b"payload").digest(code.k // 8), np.uint8))
+    assert (code.n, hashlib.sha256(np.packbits(code.encode(payload))).hexdigest()[:32]) == (n, digest)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "data"),
+    [
+        ("symbols_v1.sigmf.xz", "", b"time,celsius\n06:00,21.5\n"),
+        ("burst_v1.cs8", "--raw --profile iot40 --waveform iq --sample-rate 25000", b"time,"),
+    ],
+)
+def test_version_1_recordings_and_packets(cli, tmp_path, name, options, data):
+    cli("rx", "--input", SAMPLES / name, "--output", "out", *options.split())
+    assert (tmp_path / "out").read_bytes() == data
+
+
+def test_a_version_1_sweep_opens_and_its_seed_still_means_the_same_frames(tmp_path):
+    stored = SweepResult.load(shutil.copy(SAMPLES / "sweep_v1.json", tmp_path))
+    for ebn0_db, counts in stored.curves[0].points.items():
+        assert simulation.simulate(codes.load_code("tbcc:16"), ebn0_db, counts.frames) == counts
+
+
+def public_interface():
+    """Each public name's parameters, in order, and each command's options."""
+
+    def parameters(item):
+        try:
+            return [name for name in inspect.signature(item).parameters if name != "self"]
+        except (TypeError, ValueError):
+            return []
+
+    found = {}
+    for module in (blocks, codes, theory, simulation):
+        for name in module.__all__:
+            item, label = getattr(module, name), f"{module.__name__.removeprefix('psilink.')}.{name}"
+            found[label] = parameters(item)
+            if name in ("Block", "Flowgraph", "Frames", "CmCode", "PolarCode", "MultilevelCode", "SweepResult"):
+                methods = inspect.getmembers(item, inspect.isroutine)
+                found |= {f"{label}.{key}": parameters(method) for key, method in methods if not key.startswith("_")}
+    for name, command in typer.main.get_command(application()).commands.items():
+        found[f"psilink {name}"] = [option for parameter in command.params for option in parameter.opts]
+    return found
+
+
+def test_public_names_parameters_and_options_are_all_still_there():
+    now = public_interface()
+    for name, pinned in json.loads((SAMPLES / "interface.json").read_text()).items():
+        assert set(pinned) <= set(now[name]) if name.startswith("psilink ") else now[name][: len(pinned)] == pinned, (
+            name
+        )
