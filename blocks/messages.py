@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .codes.arrays import Bits
+from .errors import InputError
 from .files import as_frames, good_payloads
 from .packets import Reassembler, frame_bytes, split_file
 from .runtime import BITS, BYTES, Block, Frames
@@ -54,7 +55,10 @@ class Depacketiser(Block):
             if not self._message:
                 self._buffer, self._delivered = io.BytesIO(), False
                 self._message = Reassembler(self._buffer, self._size, MAX_MESSAGE_BYTES)
-            self._message.add(payload)
+            try:
+                self._message.add(payload)
+            except InputError as error:
+                self._notices.count("foreign frames", str(error))
             if not self._delivered and self._message.complete and self._message.finish().intact:
                 self._delivered = True
                 yield Frames.of(np.frombuffer(self._buffer.getvalue(), np.uint8), self._count)

@@ -22,6 +22,7 @@ _LENGTH_BYTES, _DIGEST_BYTES = 5, 6
 _MANIFEST_BYTES = 1 + _LENGTH_BYTES + _DIGEST_BYTES
 _CLOSING_MANIFESTS = 2
 _OPENING = 3  # in place of the number of copies still to come
+_LONGEST_LEAP = 1 << 24
 _READ_BYTES = 1 << 20
 
 
@@ -119,15 +120,17 @@ class Reassembler:
             if part == 0 and frame[1] != VERSION:
                 raise InputError(
                     f"the packets are version {frame[1]}, and this psilink reads version {VERSION}; "
-                    "upgrade it, or check that the sender sends a file"
+                    "upgrade it, or add --raw if the sender uses that"
                 )
             self._manifest[part] = frame[1:]
             self.closing |= copy != _OPENING
             self.ended |= copy == 0 and part == _manifest_parts(self._size) - 1
             return
         start, data = piece_start(frame, self._size), frame[_header_bytes(frame) :]
-        if start + len(data) > self._most_bytes + self._size:
-            return  # it will be reported as lost
+        # A stray frame must not make the file enormous. If it was genuine, it is reported as lost.
+        end = self._bounds[-1] if self._bounds else 0
+        if start > self._most_bytes or (start > end + _LONGEST_LEAP and start >= (self._declared() or (0,))[0]):
+            return
         self._file.seek(start)
         self._file.write(data)
         low, high = bisect_left(self._bounds, start), bisect_right(self._bounds, start + len(data))

@@ -97,10 +97,11 @@ class Framer:
                 Frames.of(stream[: count * length].reshape(count, length), self._number),
                 self._start + count * length,
             )
-            if any(tag.offset < end for tag in self._tags):
-                frames = frames.tagged(
-                    gr_tags=[self._stored(self._tags, first, length) for first in range(self._start, end, length)]
-                )
+            rows: list[list[Tag]] = [[] for _ in range(count)]
+            for tag in (tag for tag in self._tags if self._start <= tag.offset < end):
+                rows[(tag.offset - self._start) // length].append(tag)
+            if any(rows):
+                frames = frames.tagged(gr_tags=[self._stored(row, self._start, length) for row in rows])
             self._pieces = [stream[count * length :]] * (stream.size > count * length)
             self._start, self._number = end, self._number + count
             self._tags = [tag for tag in self._tags if tag.offset >= end]
@@ -109,11 +110,10 @@ class Framer:
     def _stored(self, tags: Iterable[Tag], first: int, length: int) -> list[list[Any]]:
         stored = []
         for tag in tags:
-            if first <= tag.offset < first + length:
-                try:
-                    stored.append([tag.offset - first, length, b"".join(map(pmt.dumps, tag[1:]))])
-                except WireError as error:
-                    self._notices.count("tags dropped", f"dropped a tag: {error}")
+            try:
+                stored.append([(tag.offset - first) % length, length, b"".join(map(pmt.dumps, tag[1:]))])
+            except WireError as error:
+                self._notices.count("tags dropped", f"dropped a tag: {error}")
         return stored
 
 

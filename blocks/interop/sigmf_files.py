@@ -42,7 +42,7 @@ def read_sigmf(path: Path) -> Recording:
         text = read_text(meta, MAX_METADATA_BYTES)
     try:
         return _described(SigMFFile(metadata=_checked(json.loads(text))), path)
-    except (SigMFError, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+    except (SigMFError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"cannot use the SigMF metadata in {meta}: {reason}") from None
 
@@ -55,7 +55,7 @@ def _checked(metadata: Any) -> dict[str, Any]:
 
 def _described(metadata: Any, path: Path) -> Recording:
     about, captures = metadata.get_global_info(), metadata.get_captures()
-    if about.get("core:num_channels", 1) != 1:
+    if int(about.get("core:num_channels", 1)) != 1:
         raise ValueError(f"core:num_channels is {about['core:num_channels']!r}; extract one channel")
     if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise ValueError("core:header_bytes inside the samples is not supported; make the dataset conforming")

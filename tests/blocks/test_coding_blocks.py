@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 from psilink.blocks import (
+    ArraySink,
+    ArraySource,
     CmEncoder,
     Decoder,
+    DecoderLoop,
     Encoder,
+    Flowgraph,
     Frames,
     InputError,
     MultilevelController,
@@ -123,3 +127,10 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
 def test_misuse(iot128, make, message):
     with pytest.raises(InputError, match=message):
         make(iot128)
+
+
+def test_decoder_loop_is_the_three_blocks_wired(iot128):
+    payload, llr = noisy_frames(iot128, 4, 3)
+    status = Flowgraph().connect(ArraySource(llr), DecoderLoop(iot128), sink := ArraySink()).run()
+    np.testing.assert_array_equal(sink.data, payload)
+    assert {"MultilevelController", "PsiSoftDemodulator", "PolarDecoder"} < status.blocks.keys()

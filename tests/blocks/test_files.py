@@ -96,3 +96,7 @@ def test_unusable_paths_and_sizes(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             make()
+
+
+def test_a_stray_frame_does_not_make_the_file_enormous():
+    assert reassemble([b"\xef" * 16], 16)[1] == b""
