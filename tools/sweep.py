@@ -58,14 +58,14 @@ def sweep(
             raise
         result, outcome = simulation.SweepResult.load(output), console.INTERRUPTED
 
-    if as_json:
-        print(result.to_json(), end="")
-    else:
-        print_sweep(result, targets)
     if csv:
         result.save_csv(csv)
     if plot:
         plots.plot_sweep(result, plot)
+    if as_json:
+        print(result.to_json(), end="")
+    else:
+        print_sweep(result, targets)
     console.say(f"Saved in {output}." + ("" if result.complete else " It is unfinished: run it again to resume."))
     raise Exit(outcome)
 

@@ -80,7 +80,7 @@ def build_code(k: int, layout: Layout, crc: Crc, name: str | None = None) -> Mul
         risk=1e-5 if crc.bits >= 20 else 1e-3 if crc.bits >= 16 else 0.02,
         split_length=split,
         iterations=14 if k <= 512 else 24,
-        give_up_below=round(noise_threshold(k + crc.bits, 1) - 0.3, 2) if 128 <= k <= 160 else 0.0,
+        give_up_below=round(noise_threshold(k + crc.bits, 1) - 0.07, 2) if 128 <= k <= 160 else 0.0,
     )
     return MultilevelCode(Profile(name or f"design{k}", k, layout.pilots, levels, crc, decoder))
 

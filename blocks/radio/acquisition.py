@@ -147,7 +147,8 @@ class Acquisition:
         for other in self._tried:
             between, apart = (track.centre + other.centre) / 2, abs(track.centre - other.centre)
             off = abs(track.frequency_at(between) - other.frequency_at(between))
-            if other.power == math.inf and apart < 1.2 and off < 16:
+            # Any further apart, it could be the next burst, whose carrier happens to continue this one's sweep.
+            if other.power == math.inf and apart < 0.75 and off < 16:
                 return True
             if apart < _HOP and off < 2 and track.power < 1.1 * other.power:
                 return True

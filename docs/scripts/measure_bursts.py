@@ -1,4 +1,4 @@
-"""Runs every simulation behind docs/radio.md, into docs/data/bursts.json. About 40 core-minutes; it resumes."""
+"""Runs every simulation behind docs/radio.md, into docs/data/bursts.json. About 30 core-minutes; it resumes."""
 
 import json
 import sys
@@ -12,7 +12,7 @@ from psilink.blocks.text import write_text
 from psilink.flowgraphs.iq_link import Channel, build, summarise
 
 FILE = Path(__file__).parents[1] / "data" / "bursts.json"
-SEED = 2026  # never used while designing or tuning
+SEED = 2027  # never used while designing or tuning
 
 
 def jobs():
@@ -20,12 +20,12 @@ def jobs():
     yield "iot256 2.5", "iot256", 500, Channel(2.5)
     yield "iot256 30", "iot256", 20, Channel(30)
     yield "iot256 1.8", "iot256", 300, Channel(1.8)
-    yield "iot256 1.5", "iot256", 200, Channel(1.5)
-    yield "iot256 1.8 tones", "iot256", 300, Channel(1.8, tones=3)
-    yield "iot256 1.8 8 bits", "iot256", 300, Channel(1.8, bits=8)
+    yield "iot256 1.5", "iot256", 150, Channel(1.5)
+    yield "iot256 1.8 tones", "iot256", 200, Channel(1.8, tones=3)
+    yield "iot256 1.8 8 bits", "iot256", 200, Channel(1.8, bits=8)
     for ebn0_db in (2.5, 3, 3.5):
         yield f"iot128 {ebn0_db}", "iot128", 300 if ebn0_db < 3 else 500, Channel(ebn0_db)
-    for ebn0_db in (4, 5):
+    for ebn0_db in (4, 4.75):
         yield f"iot40 {ebn0_db}", "iot40", 800, Channel(ebn0_db)
     for ebn0_db in (0.2, 0.8):
         yield f"iot1024 {ebn0_db}", "iot1024", 10, Channel(ebn0_db, symbol_rate=180_000, sample_rate=360_000)

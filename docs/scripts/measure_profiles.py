@@ -76,7 +76,7 @@ def weakened(name, bits=10):
 
 def jobs():
     """File, codes, Eb/N0 values, most errors, most frames."""
-    yield "iot128", "iot128", [0.5, 0.75, 1, 1.25, 1.5], 60, 120_000
+    yield "iot128", "iot128", [0.5, 0.75, 1, 1.25, 1.5], 60, 100_000
     yield "iot40", "iot40", [1, 1.25, 1.5, 1.75, 2], 100, 200_000
     yield "iot256", "iot256", [0.2, 0.4, 0.6, 0.8, 1], 50, 40_000
     yield "iot1024", "iot1024", [-0.25, -0.125, 0], 30, 2000
@@ -103,7 +103,7 @@ def jobs():
     yield "wrong128", weakened("iot128"), np.array([-1, -0.5, 0]) - 10 * np.log10(138 / 128), 10**6, 600
     yield "wrong256", weakened("iot256"), np.array([-0.75, -0.4]) - 10 * np.log10(266 / 256), 10**6, 400
     for risk in (0.001, 0.2):
-        yield f"risk40_{risk}", load_code("iot40", risk=risk), [-1, 2], 400, 40_000
+        yield f"risk40_{risk}", load_code("iot40", risk=risk), [-1, 2], 300, 30_000
     yield "iot4096", "iot4096", [-0.5], 5, 280
 
 

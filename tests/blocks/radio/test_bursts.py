@@ -143,6 +143,12 @@ def test_bursts_back_to_back_across_any_boundary(piece, noise):
     np.testing.assert_array_equal(out.data[out.ok], PAYLOADS)
 
 
+def test_a_burst_whose_carrier_continues_the_last_ones_sweep():
+    burst, one = Burst(CODE.k, CODE.n), transmitted(PAYLOADS[:1])
+    out = received(np.r_[one, mix(transmitted(PAYLOADS[1:2]), 0, burst.sweep / burst.slots / 2)])
+    np.testing.assert_array_equal(out.data[out.ok], PAYLOADS[:2])
+
+
 def test_strong_tones_and_bad_samples_cost_nothing():
     samples = drive_stream(Tones(RATE, [3700, 3750, -200], power=250), drive_stream(IqNoise(15), transmitted()))
     samples[[20_000, 40_000, 60_000]] = np.nan, np.inf, 1e11
