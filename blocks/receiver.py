@@ -7,6 +7,7 @@ import numpy as np
 from .codes import Code, MultilevelCode
 from .codes.arrays import one_of
 from .codes.catalogue import warm_up
+from .codes.verdict import noise_threshold
 from .radio.bpsk import bpsk
 from .radio.levels import blind_llrs, measure_esn0_db
 from .runtime import ANY, BITS, SYMBOLS, Block, Frames
@@ -15,6 +16,7 @@ from .runtime.notices import Notices
 # For the codes that need true LLRs. Their decoders bear a few dB of error in it.
 _ASSUMED_EBN0_DB = 3.0
 _ALWAYS_CHECKED = 4
+_NOISE_PASSES = 1e-5  # at most, of the bursts that are not `certain`
 
 
 def _llrs(code: Code, symbols: np.ndarray) -> np.ndarray:
@@ -35,6 +37,7 @@ class FrameReceiver(Block):
     def __init__(self, code: Code, overhead_db: float = 0.0) -> None:
         self.code, self.overhead_db = one_of(code, Code, user="FrameReceiver"), overhead_db
         self.inputs, self.outputs = {"in": SYMBOLS.of(code.n)}, {"out": BITS.of(code.k)}
+        self._beyond_noise = noise_threshold(code.k, _NOISE_PASSES)
 
     def prepare(self) -> None:
         warm_up(self.code)
@@ -43,9 +46,12 @@ class FrameReceiver(Block):
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         bits, ok = self.code.decode(_llrs(self.code, frames.data))
         ok, ebn0_db = ok & frames.ok, np.full(len(frames), np.nan)
+        certain = frames.tags.get("certain", np.ones(len(frames), bool))
         for row in np.flatnonzero(ok):
             esn0_db = measure_esn0_db(frames.data[row], self.code.encode(bits[row]))
-            ebn0_db[row] = esn0_db - _rate_db(self.code) + self.overhead_db
+            # A search offers noise again and again, which a short CRC would let through now and then.
+            ok[row] = certain[row] or 2 * self.code.n * 10 ** (esn0_db / 10) >= self._beyond_noise**2
+            ebn0_db[row] = esn0_db - _rate_db(self.code) + self.overhead_db if ok[row] else np.nan
         yield frames.carrying(bits).tagged(ok=ok, ebn0_db=ebn0_db)
 
 

@@ -88,7 +88,8 @@ def risks():
 
 
 def bursts(wanted):
-    for name, run in json.loads((DOCS / "data" / "bursts.json").read_text()).items():
+    runs = json.loads((DOCS / "data" / "bursts.json").read_text())
+    for name, run in sorted(runs.items(), key=lambda item: (item[1].get("k", 0), item[1].get("ebn0_db", 0))):
         if wanted(name):
             errors = run["frames_sent"] - run["frames_ok"]
             yield name, rate(errors, run["frames_sent"]), run["frames_undecoded"], run["frames_wrong"]
