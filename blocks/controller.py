@@ -20,7 +20,7 @@ from .runtime import BITS, LLR, Block, Composite, Frames, Output
 from .runtime.notices import Notices
 
 # Under load, a frame that needs a longer list waits for company, but for no more batches than this.
-_PATIENCE = 16
+_PATIENCE = 48
 _SILENCE_SECONDS = 2.0
 
 

@@ -21,7 +21,7 @@ from .profile_file import DEFAULT_PROFILE, format_profile, read_profile
 from .search import Candidates, Search
 
 # Frames are decoded together up to this many symbols, to share the cost of each call and message.
-_BATCH_SYMBOLS = 1 << 21
+_BATCH_SYMBOLS = 7 << 18
 _BATCH_FRAMES = 64
 
 

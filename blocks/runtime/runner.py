@@ -21,7 +21,7 @@ from .status import BlockError, BlockStatus
 from .wiring import Edge
 
 # A message costs several thread switches. This is large enough to hide them, and still fits the outer cache.
-BATCH_BYTES = 8 << 20
+BATCH_BYTES = 7 << 20
 _BATCH_FRAMES = 1 << 16
 _MERGE_BELOW_BYTES = 64 << 10
 

@@ -29,7 +29,9 @@ def rate(errors, trials):
 
 def threshold(curve, fer):
     found = curve.threshold_db(fer)
-    return f"{found[0]:.2f}" if found else "not measured"
+    if found:
+        return f"{found[0]:.2f}"
+    return f"below {min(point for point, counts in curve.points.items() if counts.fer < fer):g}"
 
 
 def table(headings, rows):

@@ -13,6 +13,12 @@ from psilink.blocks.codes import MultilevelCode
 from .measure import Row, Sample, compare, timed
 
 PSILINK = ["-m", "psilink.tools.cli"]
+# A child's peak starts from its parent's, so the parent must be a small process.
+_WEIGH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _DECODE_ONE = """
 import sys, numpy
 from psilink.blocks.codes import MultilevelCode
@@ -22,21 +28,24 @@ code.decode(frames_at(code, -0.4, numpy.arange(1)))
 """
 
 
-def peak_megabytes(*arguments: object, **environment: str) -> float:
+def _python(*arguments: object, **environment: str) -> str:
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, env=os.environ | environment
+    )
+    if done.returncode:
+        raise RunError(f"a benchmark's process failed: {done.stderr[-500:]}")
+    return done.stdout
+
+
+def peak_megabytes(*arguments: object) -> float:
     """The peak resident memory of one Python process."""
-    with tempfile.TemporaryFile("w+") as log:
-        command = [sys.executable, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            raise RunError(f"a benchmark's process failed: {log.read()[-500:]}")
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return int(_python("-S", "-c", _WEIGH, sys.executable, *arguments)) / (
+        1e6 if sys.platform == "darwin" else 1e6 / 1024
+    )
 
 
-def _link(frames: int, **environment: str) -> float:
-    return peak_megabytes(*PSILINK, "link", "--frames", frames, "--symbol-rate", 0, **environment)
+def _link(frames: int) -> list[object]:
+    return [*PSILINK, "link", "--frames", frames, "--symbol-rate", 0]
 
 
 def once(what: str, against: str, ours: Sample, baseline: Sample, bar: float | None, unit: str) -> Row:
@@ -44,8 +53,8 @@ def once(what: str, against: str, ours: Sample, baseline: Sample, bar: float | N
 
 
 def memory() -> Iterator[Row]:
-    _link(1)
-    short, long = _link(2000), _link(20_000)
+    _python(*_link(1))
+    short, long = (peak_megabytes(*_link(frames)) for frames in (2000, 20_000))
     yield once("The link's memory, 20,000 frames", "2,000 frames", lambda: long, lambda: short, 1.15, "MB")
     yield once("The link's memory, 20,000 frames", "a budget of 400 MB", lambda: long, lambda: 400, 1, "MB")
 
@@ -67,16 +76,16 @@ def memory() -> Iterator[Row]:
 def start_up() -> Iterator[Row]:
     def from_nothing() -> None:
         with tempfile.TemporaryDirectory() as cache:
-            _link(1, NUMBA_CACHE_DIR=cache)
+            _python(*_link(1), NUMBA_CACHE_DIR=cache)
 
     yield once(
         "The first run, compiling (wall)", "a budget of 40 s", timed(from_nothing, wall=True), lambda: 40, 1, "s"
     )
-    imports = timed(partial(peak_megabytes, "-c", "import numba, zmq, typer"), wall=True)
+    imports = timed(partial(_python, "-c", "import numba, zmq, typer"), wall=True)
     yield compare(
         "A later run of one frame (wall)",
         "importing its libraries",
-        timed(partial(_link, 1), wall=True),
+        timed(partial(_python, *_link(1)), wall=True),
         imports,
         "of it",
         None,

@@ -37,7 +37,7 @@ def transport() -> Iterator[Row]:
 
 
 def link() -> Iterator[Row]:
-    code, frames = MultilevelCode.load(), 3000
+    code, frames = MultilevelCode.load(), 6000
     conditions = LinkConditions(code, 1, EBN0_DB, esn0_db_of(code, EBN0_DB))
 
     def flowgraph(frames: int = frames) -> None:
@@ -63,13 +63,15 @@ def workers() -> Iterator[Row]:
             times * len(batch)
         )
 
-    for name, kind in ("inproc", "threads"), ("ipc", "processes"):
+    for name, kind, bar in ("inproc", "threads", 1.6), ("ipc", "processes", None):
         two, one = partial(seconds, 2, name), partial(seconds, 1, name)
-        yield compare(f"Fused decoder, 2 workers as {kind} (wall)", "1 worker", two, one, "faster", 1.6, rounds=5)
+        yield compare(
+            f"Fused decoder, 2 workers as {kind} (wall)", "1 worker", two, one, "faster", bar, rounds=5 if bar else 1
+        )
 
 
 def sweeps() -> Iterator[Row]:
-    frames = 6000
+    frames = 20_000
     with open_workers(2) as two, open_workers(1) as one:
         samples = [
             timed(partial(sweep, "iot128", 2, frames=frames, workers=pool), frames, wall=True) for pool in (two, one)

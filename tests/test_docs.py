@@ -1,0 +1,52 @@
+"""The docs' examples. Python and `sh quick` blocks are run; every other psilink command must at least parse."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import typer.main
+
+from psilink.blocks.codes.profile_file import parse_profile
+from psilink.tools.cli import application
+from support import ROOT
+
+PAGES = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+
+
+def examples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands_in(page, language):
+    for line in "".join(examples(page, language)).splitlines():
+        for command in re.split(r" \| | && ", line):
+            words = shlex.split(command.replace("python flowgraphs/nbiot_link.py", "psilink link"), comments=True)
+            if words[:1] == ["psilink"]:
+                yield words[1:]
+
+
+@PAGES
+def test_examples(page, cli, tmp_path):
+    shutil.copy(ROOT / "README.md", tmp_path)
+    namespace = {"__name__": "example"}
+    for source in examples(page, "python"):
+        exec(source, namespace)
+    for text in examples(page, "toml"):
+        assert parse_profile(text).levels
+    for words in commands_in(page, "sh quick"):
+        cli(*words)
+    for name, *arguments in commands_in(page, "sh"):
+        assert typer.main.get_command(application()).commands[name].make_context(name, arguments).params
+
+
+@PAGES
+def test_links_lead_somewhere(page):
+    for target, _, heading in (link.partition("#") for link in re.findall(r"\]\(([^):]+)\)", page.read_text())):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
