@@ -1,4 +1,5 @@
 import logging
+import signal
 import sys
 from types import SimpleNamespace
 
@@ -8,6 +9,9 @@ from hypothesis import settings
 from psilink.blocks.codes import MultilevelCode
 from psilink.tools.cli import main
 from support.peers import Commands
+
+# A shell ignores SIGINT in its background jobs, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -26,10 +26,13 @@ def receiver() -> Iterator[Row]:
             what = f"Receiving a second of {_PROFILE} bursts, {rate / 1000:,g} kS/s cu8"
             yield compare(what, "real time", ours, lambda: 1, "faster", bar, rounds=3)
 
-        fast.write_bytes(slow.read_bytes() * 10)
+        # Even the shorter recording must be long enough to fill every edge.
+        four_bursts = slow.read_bytes()
+        slow.write_bytes(four_bursts * 3)
+        fast.write_bytes(four_bursts * 30)
         options = "rx", "--profile", _PROFILE, "--waveform", "iq", "--sample-rate", 60_000, "--raw", "--json", "--input"
         long, short = (partial(peak_megabytes, *PSILINK, *options, path) for path in (fast, slow))
-        yield once("The receiver's memory, 40 bursts", "4 bursts", long, short, 1.25, "MB")
+        yield once("The receiver's memory, 120 bursts", "12 bursts", long, short, 1.25, "MB")
 
 
 def _record(code: MultilevelCode, path: Path, rate: int, centre: float, bursts: int) -> None:
