@@ -114,7 +114,7 @@ def test_the_script_ends_cleanly_on_a_signal(tmp_path_factory, transport, how):
     ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(folder)}, **pipes) as process:
-        next(line for line in process.stderr if " ok, " in line)
+        next(line for line in process.stderr if " ok, " in line and ": 0 ok" not in line)
         children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(how)
         out, err = process.communicate(timeout=30)
