@@ -31,6 +31,8 @@ class ZmqSink(Block):
     GNU Radio's formats cannot mark a frame as bad, so on those a bad frame is counted and left out.
     """
 
+    rebatch = False  # the decoder loop's messages must arrive as they were sent
+
     def __init__(self, address: str, port: Port = ANY, **options: Any) -> None:
         self.address, self.inputs = parse_address(address, **options), {"in": port}
         self.frames_sent = self.frames_withheld = 0

@@ -65,6 +65,17 @@ def test_every_socket_pair_either_way_round(options, sides):
         np.testing.assert_array_equal(Frames.joined([f.carrying(f.data) for f in sink.take(6)]).data, DATA)
 
 
+def test_native_batches_arrive_as_they_were_sent():
+    address, feed = free_address(), QueueSource(LLR)
+    for batch in (np.ones((5, 2)), np.ones((3, 2)), None):
+        feed.put(batch)
+    sink = ArraySink()
+    sink.rebatch = False
+    with running(feed, ZmqSink(address)), running(ZmqSource(address), sink) as receiving:
+        receiving.outcome.result(20)
+    assert [len(batch) for batch in sink.batches] == [5, 3]
+
+
 def test_rep_serves_srsran_and_never_gives_gnu_radio_more_than_it_asks(raw):
     address, asker = free_address(), raw(zmq.REQ)
     with running(ArraySource(np.arange(10, dtype=np.complex64), IQ), ZmqSink(f"{address},rep,wire=gr")):
