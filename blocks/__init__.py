@@ -4,14 +4,14 @@ if __name__ != "psilink.blocks":
     # Kernels compiled under another name would poison numba's cache for the right one.
     raise ImportError(f"import this package as psilink.blocks, not {__name__}: run `pip install -e .` first")
 
-from .bursts import BurstFinder, BurstModulator, BurstReceiver, DcBlocker, Tuner
-from .controller import DecoderLoop, MultilevelController
-from .decoders import Decoder, MultilevelDecoder, PolarDecoder
-from .demodulator import PsiSoftDemodulator
-from .encoders import CmEncoder, Encoder, PolarEncoder
-from .errors import InputError, RunError
-from .files import FileSink, FileSource
-from .impairments import (
+import sys
+
+from .support import old_imports
+
+old_imports.install(sys.modules[__name__])
+
+from .channels.awgn import AwgnChannel
+from .channels.impairments import (
     ClockError,
     DcOffset,
     Delay,
@@ -25,16 +25,33 @@ from .impairments import (
     RandomOffsets,
     Tones,
 )
-from .interop.remote import Remote
-from .interop.sample_blocks import SampleFileSink, SampleFileSource
-from .interop.zmq_sink import ZmqSink
-from .interop.zmq_source import ZmqSource
-from .messages import Depacketiser, Packetiser
-from .meter import BurstMeter, ErrorMeter
-from .modem import AwgnChannel, BpskDemapper, BpskMapper
-from .raw import PackBits, RawFileSink, RawFileSource, UnpackBytes
-from .receiver import FrameReceiver, SignCheck
-from .repetition import Repeat, SoftCombiner
+from .channels.radio_channel import RadioChannel
+from .fec.controller import DecoderLoop, MultilevelController
+from .fec.decoders import Decoder, MultilevelDecoder
+from .fec.demodulator import PsiSoftDemodulator
+from .fec.encoders import CmEncoder, Encoder, PolarEncoder
+from .fec.frame_receiver import FrameReceiver, SignCheck
+from .fec.polar_decoder import PolarDecoder
+from .fec.repetition import Repeat, SoftCombiner
+from .filters.dc_blocker import DcBlocker
+from .filters.streams import IqStream
+from .filters.tuner import Tuner
+from .flow.meters import BurstMeter, ErrorMeter
+from .flow.throttle import Throttle
+from .io.array_sinks import ArraySink, NullSink
+from .io.array_sources import ArraySource, RandomSource
+from .io.remote import Remote
+from .io.sample_sink import SampleFileSink
+from .io.sample_source import SampleFileSource
+from .io.zmq_sink import ZmqSink
+from .io.zmq_source import ZmqSource
+from .modem.bpsk import BpskDemapper, BpskMapper
+from .modem.burst_modulator import BurstModulator
+from .modem.burst_receiver import BurstFinder, BurstReceiver
+from .payloads.files import FileSink, FileSource
+from .payloads.messages import Depacketiser, Packetiser
+from .payloads.packing import PackBits, UnpackBytes
+from .payloads.raw import RawFileSink, RawFileSource
 from .runtime import (
     ANY,
     BITS,
@@ -55,10 +72,7 @@ from .runtime import (
     drive_batches,
     drive_stream,
 )
-from .sinks import ArraySink, NullSink
-from .sources import ArraySource, RandomSource
-from .streams import IqStream
-from .throttle import Throttle
+from .support.errors import InputError, RunError
 
 __all__ = [
     "ANY",
@@ -112,6 +126,7 @@ __all__ = [
     "Port",
     "PsiSoftDemodulator",
     "Quantiser",
+    "RadioChannel",
     "RandomOffsets",
     "RandomSource",
     "RawFileSink",

@@ -1,158 +1,32 @@
 """A radio link: bursts far below the noise, found and decoded with no side information.
 
-Source > Encoder > BpskMapper > BurstModulator > RandomOffsets > (fading, phase noise) > IqNoise
-                                                                                            v
-BurstMeter < FrameReceiver < BurstFinder < Tuner < DcBlocker < (tones, impulses) DcOffset, Gain, (Quantiser)
+Source > Encoder > BpskMapper > BurstModulator > RadioChannel > BurstReceiver > FrameReceiver > Sink, BurstMeter
+
+Run this file to see it work. --help lists the options.
 """
 
-import json
-import math
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
-
-import numpy as np
-from typer import Exit, Option
-
 from psilink import blocks
-from psilink.blocks import Block, BurstMeter, Flowgraph, InputError
-from psilink.blocks.codes import Code, load_code
-from psilink.blocks.codes.arrays import real_number, whole_number
-from psilink.blocks.paths import check_writable
-from psilink.blocks.radio.noise import as_seed
-from psilink.blocks.radio.waveform import AMPLITUDE, DEFAULT_SAMPLES_PER_SYMBOL, DEFAULT_SYMBOL_RATE
-from psilink.blocks.theory import error_interval
-from psilink.flowgraphs import console
-from psilink.flowgraphs.live import live_progress
-
-MESSAGE = "21.5 C, 48 % RH, battery 3.6 V"
+from psilink.blocks import Block, BurstMeter, Flowgraph, RadioChannel
+from psilink.blocks.codes import Code
 
 
-@dataclass(frozen=True)
-class Channel:
-    """The limits of each burst's offsets default to the ranges that the receiver searches."""
+def burst_link(code: Code, source: Block, channel: RadioChannel, sink: Block, meter: BurstMeter) -> Flowgraph:
+    encoder = blocks.Encoder(code)
+    mapper = blocks.BpskMapper()
+    modulator = blocks.BurstModulator(code, channel.sample_rate, channel.symbol_rate)
+    receiver = blocks.BurstReceiver(code, channel.sample_rate, channel.symbol_rate)
+    decoder = blocks.FrameReceiver(code, modulator.burst.overhead_db)
 
-    ebn0_db: float
-    symbol_rate: float = DEFAULT_SYMBOL_RATE
-    sample_rate: float = DEFAULT_SYMBOL_RATE * DEFAULT_SAMPLES_PER_SYMBOL
-    offset_hz: float | None = None
-    drift: float | None = None
-    clock_ppm: float | None = None
-    linewidth_hz: float = 0.0
-    doppler_hz: float = 0.0
-    k_factor: float = 0.0
-    tones: int = 0  # each as strong as the signal, among the frequencies where its carrier is sought
-    impulses_per_second: float = 0.0  # each 30 dB above the noise
-    bits: int = 0  # of a converter whose full scale is four times the noise's deviation; 0 for none
+    graph = Flowgraph()
+    graph.connect(source, encoder, mapper, modulator, channel, receiver, decoder, sink)
 
-
-def build(code: Code, source: Block, channel: Channel, seed: int) -> tuple[Flowgraph, BurstMeter, dict[str, Block]]:
-    """The graph, its meter, and the blocks at which the air and the decoded frames can be tapped."""
-    c, rate, rng = channel, channel.sample_rate, np.random.default_rng(as_seed(seed))
-    modulator, receiver = (
-        blocks.BurstModulator(code, rate, c.symbol_rate),
-        blocks.BurstReceiver(code, rate, c.symbol_rate),
-    )
-    ranges, burst = receiver.finder.ranges, modulator.burst
-    limits = zip((c.offset_hz, c.drift, c.clock_ppm), vars(ranges).values(), strict=True)
-    offset_hz, drift, clock_ppm = (searched if given is None else given for given, searched in limits)
-    noise = burst.noise_power(real_number(c.ebn0_db, "--ebn0", -100, 100), rate / c.symbol_rate)
-    deviation, gain_db = math.sqrt((noise + AMPLITUDE**2) / 2), rng.uniform(-40, 40)
-    tones = c.symbol_rate / 4 + rng.uniform(-1, 1, whole_number(c.tones, "--tones", 0, 100)) * ranges.offset_hz
-
-    air: list[Block] = [
-        blocks.RandomOffsets(rate, offset_hz, drift, clock_ppm, seed=seed),
-        *([blocks.Fading(rate, c.doppler_hz, c.k_factor, seed)] if c.doppler_hz else []),
-        *([blocks.PhaseNoise(rate, c.linewidth_hz, seed)] if c.linewidth_hz else []),
-        blocks.IqNoise(noise, seed),
-        *([blocks.Tones(rate, tones.tolist(), AMPLITUDE**2)] if c.tones else []),
-        *([blocks.Impulses(rate, c.impulses_per_second, 1000 * noise, seed)] if c.impulses_per_second else []),
-        blocks.DcOffset(0.3 * deviation, -0.2 * deviation),
-        *([blocks.Quantiser(c.bits, 4 * deviation)] if c.bits else []),
-        blocks.Gain(gain_db),
-    ]
-    decoder, meter, graph = blocks.FrameReceiver(code, burst.overhead_db), BurstMeter(), Flowgraph()
-    graph.connect(
-        source, blocks.Encoder(code), blocks.BpskMapper(), modulator, *air, receiver, decoder, meter["received"]
-    )
+    # Only the meter sees what was sent.
+    graph.connect(decoder, meter["received"])
     graph.connect(source, meter["sent"])
-    return graph, meter, {"air": air[-1], "decoded": decoder}
-
-
-def summarise(code: Code, channel: Channel, meter: BurstMeter) -> dict[str, Any]:
-    counts = {
-        name: getattr(meter, name)
-        for name in ("frames_sent", "frames_ok", "frames_lost", "frames_wrong", "frames_undecoded")
-    }
-    errors = meter.frames_sent - meter.frames_ok
-    rates = {"fer": errors / max(1, meter.frames_sent), "fer_interval": error_interval(errors, meter.frames_sent)}
-    return {"profile": code.name, "k": code.k, "n": code.n, **vars(channel), **counts, **rates}
-
-
-def iq_link(
-    profile: Annotated[str, Option(help="A profile's name or path.")] = "iot256",
-    ebn0: Annotated[float, Option(help="Eb/N0 in dB: all energy sent, sync included, over payload bits.")] = 2.5,
-    frames: Annotated[int, Option(help="Bursts to send.")] = 20,
-    symbol_rate: Annotated[float, Option(help="Symbols a second.")] = DEFAULT_SYMBOL_RATE,
-    sample_rate: Annotated[float | None, Option(help="Samples a second. [default: 4 a symbol]")] = None,
-    offset: Annotated[
-        float | None, Option(help="Carrier offsets within +- this, in Hz. [default: as searched]")
-    ] = None,
-    drift: Annotated[float | None, Option(help="Drift within +- this, in Hz/s. [default: as searched]")] = None,
-    clock: Annotated[float | None, Option(help="Clock errors within +- this, in ppm. [default: as searched]")] = None,
-    linewidth: Annotated[float, Option(help="Phase noise, as a line width in Hz.")] = 0.0,
-    doppler: Annotated[float, Option(help="Fading, as its largest Doppler shift in Hz.")] = 0.0,
-    k_factor: Annotated[float, Option(help="With --doppler: steady over scattered power. 0 is Rayleigh.")] = 0.0,
-    tones: Annotated[int, Option(help="Steady tones, each as strong as the signal.")] = 0,
-    impulses: Annotated[float, Option(help="Impulses a second, each 30 dB above the noise.")] = 0.0,
-    bits: Annotated[int, Option(help="Quantise to this many bits.")] = 0,
-    picture: Annotated[Path | None, Option(help="Send one message instead, and draw how it was found.")] = None,
-    message: Annotated[str, Option(help="The text for --picture.")] = MESSAGE,
-    seed: Annotated[int, Option(help="Fixes the payloads, the offsets and the noise.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print the summary as one JSON object.")] = False,
-) -> None:
-    """Run the burst link over a simulated radio channel."""
-    code, rate = load_code(profile), DEFAULT_SAMPLES_PER_SYMBOL * symbol_rate if sample_rate is None else sample_rate
-    channel = Channel(
-        ebn0, symbol_rate, rate, offset, drift, clock, linewidth, doppler, k_factor, tones, impulses, bits
-    )
-    if picture:
-        _draw(code, channel, message, seed, picture)
-        return
-
-    graph, meter, _ = build(code, blocks.RandomSource(code.k, whole_number(frames, "--frames", 1), seed), channel, seed)
-    with live_progress(lambda: (meter.frames_ok, f"{meter.frames_ok:,}/{frames:,} bursts decoded"), frames) as progress:
-        graph.run(progress=progress)
-    s = summarise(code, channel, meter)
-    if as_json:
-        print(json.dumps(s))
-        return
-    print(
-        f"{code.name} at Eb/N0 {ebn0:g} dB: {frames:,} bursts sent, {s['frames_ok']:,} ok, {s['frames_wrong']:,} wrong"
-    )
-    print(f"{s['frames_lost']:,} lost, of which {s['frames_undecoded']:,} were found but did not decode")
-    print(f"FER {frames - s['frames_ok']:,}/{frames:,}" + " (95% interval {:.2g} to {:.2g})".format(*s["fer_interval"]))
-
-
-def _draw(code: Code, channel: Channel, message: str, seed: int, path: Path) -> None:
-    from psilink.blocks.simulation.plots import check_figure_path
-    from psilink.flowgraphs.iq_picture import draw_burst
-
-    check_figure_path(path)
-    check_writable(path)
-    if 8 * len(message.encode()) > code.k:
-        raise InputError(f"{code.name} holds {code.k // 8} bytes; shorten --message")
-    payload = np.unpackbits(np.frombuffer(message.encode().ljust(-(-code.k // 8)), np.uint8), count=code.k)
-    graph, _, taps = build(code, blocks.ArraySource(payload), channel, seed)
-    air, decoded = blocks.ArraySink(), blocks.ArraySink()
-    graph.connect(taps["air"], air).connect(taps["decoded"], decoded).run()
-    if not decoded.ok.any():
-        console.say("error: the burst was lost, so there is nothing to draw; raise --ebn0")
-        raise Exit(console.FAILED)
-    samples = np.concatenate([batch.data.ravel() for batch in air.batches])
-    draw_burst(code, samples, channel.sample_rate, channel.symbol_rate, decoded.frames[decoded.ok], path)
-    console.say(f"Wrote {path}.")
+    return graph
 
 
 if __name__ == "__main__":
-    console.run(console.application(iq_link))
+    from psilink.tools.cli import run_command
+
+    run_command("iq-link")

@@ -7,7 +7,7 @@ import shutil
 import pytest
 import typer.main
 
-from psilink.blocks.codes.profile_file import parse_profile
+from psilink.blocks.codes.profiles.files import parse_profile
 from psilink.tools.cli import application
 from support import ROOT
 

@@ -26,12 +26,12 @@ from psilink.blocks import (
     drive_batches,
 )
 from psilink.blocks.codes import MultilevelCode, load_code
-from psilink.blocks.codes.jit import kernel
-from psilink.blocks.codes.profile_file import format_profile
-from psilink.blocks.interop import gr_wire, pmt
-from psilink.blocks.packets import Reassembler, split_file
+from psilink.blocks.codes.profiles.files import format_profile
+from psilink.blocks.formats import gr_wire, pmt
+from psilink.blocks.formats.packets import Reassembler, split_file
 from psilink.blocks.runtime import wire
 from psilink.blocks.simulation import SweepResult
+from psilink.blocks.support.jit import kernel
 from support import ROOT, noisy_frames
 
 HERE = "tcp://127.0.0.1:1"  # never opened

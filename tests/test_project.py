@@ -4,45 +4,106 @@ import ast
 import doctest
 import importlib
 import importlib.util
-import pkgutil
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 
+import pytest
+
+from psilink import blocks
 from support import ROOT
 
 MODULES = [
-    module.name
+    ".".join(["psilink", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
     for top in ("blocks", "flowgraphs", "tools")
-    for module in pkgutil.walk_packages([str(ROOT / top)], f"psilink.{top}.")
+    for path in sorted((ROOT / top).rglob("*.py"))
+    if (path.parent / "__init__.py").exists()
 ]
-PURE = ("psilink.blocks.codes", "psilink.blocks.theory", "psilink.blocks.radio")
-BASICS = ("psilink.blocks.errors", "psilink.blocks.text", "psilink.blocks.paths")
+FAMILIES = {"fec", "modem", "filters", "channels", "payloads", "io", "flow"}
+FOUNDATIONS = {"codes", "radio", "theory", "simulation", "formats", "transport", "runtime"}
+# What each room may import, beside itself and support.
+MAY_IMPORT = {
+    "support": set(),
+    "theory": set(),
+    "radio": set(),
+    "runtime": set(),
+    "codes": {"theory"},
+    "simulation": {"codes", "radio", "theory"},
+    "formats": {"runtime"},
+    "transport": {"formats", "runtime"},
+    **dict.fromkeys([*FAMILIES, "blocks"], FAMILIES | FOUNDATIONS),
+    "flowgraphs": FAMILIES | FOUNDATIONS | {"blocks"},
+    "tools": FAMILIES | FOUNDATIONS | {"blocks", "flowgraphs"},
+}
+MAY_TOUCH_SOCKETS = {"runtime", "transport", "io"}
+
+
+def room(module):
+    _, top, *rest = module.split(".")
+    return rest[0] if top == "blocks" and rest else top
 
 
 def imports_of(name):
+    """The modules that one imports, anywhere but under a flowgraph's main guard."""
     spec = importlib.util.find_spec(name)
-    for node in ast.walk(ast.parse(spec.loader.get_source(name))):
+    tree = ast.parse(Path(spec.origin).read_text())
+    if room(name) == "flowgraphs":
+        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if __name__ == '__main__'")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
+            for alias in node.names:
+                yield f"{source}.{alias.name}" if f"{source}.{alias.name}" in MODULES else source
 
 
 def may_import(name, target):
-    if target.split(".")[0] in ("zmq", "socket"):
-        return name.startswith(("psilink.blocks.runtime", "psilink.blocks.interop"))
-    if not target.startswith("psilink"):
-        return not target.startswith(("gnuradio", "pmt"))
-    if name.startswith(PURE):
-        return target.startswith(PURE + BASICS)
-    if name.startswith("psilink.blocks.runtime"):
-        return target.startswith(("psilink.blocks.runtime", *BASICS))
-    layers = ["blocks", "flowgraphs", "tools"]
-    return target == "psilink" or layers.index(target.split(".")[1]) <= layers.index(name.split(".")[1])
+    library = target.split(".")[0]
+    if library in ("zmq", "socket"):
+        return room(name) in MAY_TOUCH_SOCKETS
+    if library != "psilink":
+        return library not in ("gnuradio", "pmt")
+    return target in MODULES and room(target) in {room(name), "support", *MAY_IMPORT[room(name)]}
 
 
-def test_imports_run_one_way():
-    assert [(name, target) for name in MODULES for target in imports_of(name) if not may_import(name, target)] == []
+def circle(imports, group=str):
+    """One, if there is any, between modules or between their groups."""
+    order = TopologicalSorter()
+    for name, target in imports:
+        if group(name) != group(target):
+            order.add(group(name), group(target))
+    try:
+        order.prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return None
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return [(name, target) for name in MODULES for target in imports_of(name)]
+
+
+def test_imports_run_one_way(imports):
+    assert [pair for pair in imports if not may_import(*pair)] == []
+    assert not may_import("psilink.blocks.radio.noise", "psilink.blocks.codes.crc")
+    assert not may_import("psilink.flowgraphs.nbiot_link", "psilink.tools.console")
+
+
+def test_imports_make_no_circle(imports):
+    own = [(name, target) for name, target in imports if target in MODULES]
+    assert circle(own) is None
+    assert circle(own, room) is None
+    pair = "psilink.blocks.support.errors", "psilink.blocks.support.text"
+    assert circle([*own, pair]) == set(pair)
+
+
+def test_only_the_families_define_blocks():
+    exported = [getattr(blocks, name) for name in blocks.__all__]
+    homes = {room(kind.__module__) for kind in exported if isinstance(kind, type) and issubclass(kind, blocks.Block)}
+    assert homes == FAMILIES | {"runtime"}
 
 
 def test_docstring_examples():

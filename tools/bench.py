@@ -12,13 +12,13 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from psilink.blocks import InputError
-from psilink.blocks.interop.gnuradio_install import gnuradio_python
 from psilink.blocks.runtime.processes import ONE_BLAS_THREAD
 from psilink.blocks.simulation.workers import local_cores
-from psilink.flowgraphs.console import say
 
 from .benchmarks import footprint, graphs, kernels, radio, soak
 from .benchmarks.measure import Row
+from .console import say
+from .gnuradio_install import gnuradio_python
 
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "polar": kernels.polar,
@@ -47,7 +47,9 @@ def bench(
             raise InputError(f"unknown benchmark {group!r}; use any of: {', '.join(GROUPS)}")
     if not ONE_BLAS_THREAD.items() <= os.environ.items():
         # BLAS reads its thread count when it is loaded, which has already happened here.
-        command = [sys.executable, "-m", "psilink.tools.cli", "bench", *chosen, *["--json"] * as_json]
+        command = [sys.executable, "-m", "psilink.tools.cli", "bench", *chosen]
+        if as_json:
+            command.append("--json")
         raise Exit(subprocess.run(command, env=os.environ | ONE_BLAS_THREAD).returncode)
     if {"polar", "transport"} & set(chosen) and not gnuradio_python():
         say("GNU Radio is not installed, so the rows that compare with it are left out.")

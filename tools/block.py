@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Exit, Option
@@ -9,13 +10,13 @@ from typer import Argument, Exit, Option
 from psilink import blocks
 from psilink.blocks import ANY, BITS, BYTES, IQ, LLR, SYMBOLS, Block, Flowgraph, InputError, Port
 from psilink.blocks.codes import Code
-from psilink.blocks.codes.arrays import whole_number
-from psilink.blocks.interop.addresses import is_address
-from psilink.flowgraphs import console
-from psilink.flowgraphs.live import live_progress
+from psilink.blocks.support.checks import whole_number
+from psilink.blocks.transport.addresses import is_address
 
+from . import console
 from .block_catalogue import build_block, describe_all, find_block
 from .endpoints import Wire
+from .live import live_progress
 
 _KINDS = {"bits": BITS, "bytes": BYTES, "symbols": SYMBOLS, "llr": LLR, "iq": IQ}
 
@@ -49,7 +50,7 @@ def block(
     for port, address in _addresses(core.inputs, inputs or [], "input", name):
         kind = _KINDS[carries.lower()] if carries and core.inputs[port].kind == ANY.kind else core.inputs[port]
         kind = kind.of(whole_number(length, "--length", 1, 1 << 27)) if length is not None and not kind.length else kind
-        source = blocks.ZmqSource(address, Port(kind.kind, kind.dtype, kind.length), wire=wire)
+        source = blocks.ZmqSource(address, replace(kind, feedback=False), wire=wire)
         graph.connect(source, *_sign_check(core, port), used if used is not core else core[port])
     for port, address in _addresses(core.outputs, outputs or [], "output", name):
         graph.connect(used if used is not core else core[port], blocks.ZmqSink(address, wire=wire))
@@ -74,8 +75,8 @@ def _addresses(ports: Mapping[str, Port], given: list[str], direction: str, name
             raise InputError(
                 f"--{direction} {port}: write [PORT=]tcp://127.0.0.1:NUMBER; {name}'s {direction}s are: {known}"
             )
-    for port in (port for port in ports if port not in dict(pairs)):
-        raise InputError(f"{name} needs --{direction} {port}=ADDRESS")
+    if missing := [port for port in ports if port not in dict(pairs)]:
+        raise InputError(f"{name} needs --{direction} {missing[0]}=ADDRESS")
     return pairs
 
 

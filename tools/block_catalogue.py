@@ -9,19 +9,20 @@ from psilink import blocks
 from psilink.blocks import Block, InputError
 from psilink.blocks.codes import DEFAULT_PROFILE, CmCode, PolarCode, load_code
 
-from .ranges import parse_range
+from .parameter_values import parameter_type, parse_value
 
 # These take or give Python objects, or are the sockets that the command itself adds.
-_LIBRARY_ONLY = (
-    "Block Composite IqStream ArraySource ArraySink Replicated Remote ZmqSource ZmqSink SampleFileSource SampleFileSink"
-)
+_LIBRARY_ONLY = {
+    "Block", "Composite", "IqStream", "ArraySource", "ArraySink", "RadioChannel", "Replicated", "Remote",
+    "ZmqSource", "ZmqSink", "SampleFileSource", "SampleFileSink",
+}  # fmt: skip
 _CODE_HELP = "profile=NAME, or m=M for C_m, or n=N with frozen=LIST or with k=K and design_esn0_db=DB for a polar code"
 # Stand-ins for required parameters, so that a block can be built just to read its ports.
 _SAMPLES = {"path": "-", "length": "128", "sample_rate": "60000", "output_rate": "30000", "bits": "8"}
 
 
 def catalogue() -> dict[str, type[Block]]:
-    exported = {name: getattr(blocks, name) for name in blocks.__all__ if name not in _LIBRARY_ONLY.split()}
+    exported = {name: getattr(blocks, name) for name in blocks.__all__ if name not in _LIBRARY_ONLY}
     return {name: kind for name, kind in exported.items() if isinstance(kind, type) and issubclass(kind, Block)}
 
 
@@ -43,12 +44,13 @@ def find_block(name: str) -> type[Block]:
 
 
 def build_block(kind: type[Block], words: dict[str, str]) -> Block:
-    parameters, words = inspect.signature(kind).parameters, dict(words)
+    parameters = inspect.signature(kind).parameters
+    words = dict(words)
     arguments = {"code": _code(words)} if "code" in parameters else {}
     for name, text in words.items():
         if name not in parameters:
             raise InputError(f"{kind.__name__} has no parameter {name!r}; it takes: {describe_parameters(kind)}")
-        arguments[name] = _value(name, text, str(parameters[name].annotation))
+        arguments[name] = parse_value(name, text, parameter_type(kind, name))
     for name, parameter in parameters.items():
         if name not in arguments and parameter.default is parameter.empty:
             raise InputError(f"{kind.__name__} needs {name}=VALUE; it takes: {describe_parameters(kind)}")
@@ -70,9 +72,9 @@ def describe_all() -> str:
         block = build_block(kind, {name: _SAMPLES.get(name, "1") for name in required if name != "code"})
         lines.append(f"{name}: {(inspect.getdoc(kind) or '').splitlines()[0]}")
         for title, ports in ("inputs", block.inputs), ("outputs", block.outputs):
-            lines += [f"  {title + ':':12}" + ", ".join(f"{key} ({port.kind})" for key, port in ports.items())] * bool(
-                ports
-            )
+            if ports:
+                listed = ", ".join(f"{key} ({port.kind})" for key, port in ports.items())
+                lines.append(f"  {title + ':':12}{listed}")
         lines.append(f"  parameters: {describe_parameters(kind)}")
     return "\n".join([*lines, f"\nCODE is {_CODE_HELP}. Ports are shown for the default, profile={DEFAULT_PROFILE}."])
 
@@ -80,32 +82,13 @@ def describe_all() -> str:
 def _code(words: dict[str, str]) -> Any:
     """Takes its own words out."""
 
-    def take(name: str, annotation: str = "int") -> Any:
-        return _value(name, words.pop(name), annotation) if name in words else None
+    def take(name: str, wanted: Any = int) -> Any:
+        return parse_value(name, words.pop(name), wanted) if name in words else None
 
     if "m" in words:
         return CmCode(take("m"))
     if "n" in words:
         if "frozen" in words:
-            return PolarCode(take("n"), take("frozen", "ArrayLike"))
-        return PolarCode.design(take("n"), take("k"), take("design_esn0_db", "float") or 0.0)
-    return load_code(words.pop("profile", DEFAULT_PROFILE), take("list_size"), take("risk", "float"))
-
-
-def _value(name: str, text: str, annotation: str) -> Any:
-    if "Sequence" in annotation or "Array" in annotation:
-        return [int(number) if number.is_integer() else number for number in parse_range(text, name)] if text else []
-    if "bool" in annotation:
-        if text.lower() not in ("true", "false"):
-            raise InputError(f"{name} must be true or false, not {text!r}")
-        return text.lower() == "true"
-    if "str" in annotation:
-        return text
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    if "empty" not in annotation:
-        raise InputError(f"{name} must be a number, not {text!r}")
-    return text
+            return PolarCode(take("n"), take("frozen", list[int]))
+        return PolarCode.design(take("n"), take("k"), take("design_esn0_db", float) or 0.0)
+    return load_code(words.pop("profile", DEFAULT_PROFILE), take("list_size"), take("risk", float))

@@ -7,17 +7,18 @@ from typer import Argument, Option
 
 from psilink.blocks import InputError
 from psilink.blocks.codes import MultilevelCode
-from psilink.blocks.codes import design as designer
-from psilink.blocks.codes.arrays import real_number
 from psilink.blocks.codes.crc import crc_of_length
+from psilink.blocks.codes.design import dense as designer
 from psilink.blocks.codes.rivals import expected_polar_threshold_db
-from psilink.blocks.paths import check_writable
 from psilink.blocks.simulation import open_workers
 from psilink.blocks.simulation.refine import refine_layout
 from psilink.blocks.simulation.trial import esn0_db_of
+from psilink.blocks.support.checks import real_number
+from psilink.blocks.support.paths import check_writable
+from psilink.blocks.support.units import NBIOT_SYMBOL_RATE
 from psilink.blocks.theory import SHANNON_LIMIT_DB, orthogonal_threshold_db
-from psilink.flowgraphs.console import results, say, table
-from psilink.flowgraphs.nbiot_link import SYMBOL_RATE
+
+from .console import results, say, table
 
 # Estimates closer than this are a draw.
 _DRAW_DB = 0.1
@@ -53,7 +54,8 @@ def design(
             f"Simulation compared {best.tried} designs and {outcome}. At {best.ebn0_db:g} dB it lost "
             f"{best.counts.errors:,}/{best.counts.frames:,} fresh frames (95% interval {low:.2g} to {high:.2g})."
         )
-        layout, code = best.layout, designer.build_code(bits, best.layout, check, name)
+        layout = best.layout
+        code = designer.build_code(bits, best.layout, check, name)
 
     code.save(output)
     threshold = designer.expected_threshold_db(bits, layout, check)
@@ -67,7 +69,7 @@ def _print_levels(code: MultilevelCode) -> None:
     profile = code.profile
     results.print(
         f"{code.name}: {code.k:,} payload bits and a {profile.crc.bits}-bit CRC in {code.n:,} symbols "
-        f"({code.n / SYMBOL_RATE:.3g} s at {SYMBOL_RATE:,.0f} symbols/s)",
+        f"({code.n / NBIOT_SYMBOL_RATE:.3g} s at {NBIOT_SYMBOL_RATE:,.0f} symbols/s)",
         soft_wrap=True,
     )
     levels = table("Level", "length", "bits", "rate")

@@ -9,11 +9,11 @@ from typer import Option
 
 from psilink import blocks
 from psilink.blocks import BYTES, Block, InputError, Port
-from psilink.blocks.interop.addresses import is_address
-from psilink.blocks.interop.gr_wire import WIRES
-from psilink.blocks.interop.sample_formats import FORMATS
-from psilink.blocks.paths import check_distinct
-from psilink.blocks.raw import raw_frame_bytes
+from psilink.blocks.formats.gr_wire import WIRES
+from psilink.blocks.formats.sample_formats import FORMATS
+from psilink.blocks.payloads.packing import raw_frame_bytes
+from psilink.blocks.support.paths import check_distinct
+from psilink.blocks.transport.addresses import is_address
 
 
 class Waveform(StrEnum):

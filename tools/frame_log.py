@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from psilink.blocks import BITS, Block, Frames
-from psilink.blocks.paths import STANDARD_STREAM, open_output
-from psilink.flowgraphs.console import say
+from psilink.blocks.support.paths import STANDARD_STREAM, open_output
+
+from .console import say
 
 _MEASURES = "ebn0_db", "seconds", "frequency_hz", "drift_hz_per_second", "clock_ppm"
 
@@ -19,7 +20,7 @@ class FrameLog(Block):
 
     inputs = {"in": BITS}
     outputs = {"out": BITS}
-    stretch = 1
+    rate_change = 1
 
     def __init__(self, as_json: bool, quiet: bool, most: int | None) -> None:
         self.as_json, self.quiet, self.most = as_json, quiet, most
@@ -39,7 +40,8 @@ class FrameLog(Block):
         yield frames
 
     def _log(self, frames: Frames, row: int) -> None:
-        ok, measured = bool(frames.ok[row]), {name: frames.tags[name][row] for name in _MEASURES if name in frames.tags}
+        ok = bool(frames.ok[row])
+        measured = {name: frames.tags[name][row] for name in _MEASURES if name in frames.tags}
         record: dict[str, Any] = {
             "frame": self.ok + self.lost if "seconds" in measured else int(frames.numbers[row]),
             "ok": ok,

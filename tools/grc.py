@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Option
 
 from psilink.blocks import InputError
-from psilink.blocks.paths import check_writable
-from psilink.flowgraphs.console import say
+from psilink.blocks.support.paths import check_writable
+
+from .console import say
 
 
 def grc(
@@ -17,7 +18,8 @@ def grc(
     example: Annotated[Path | None, Option(help="Also copy the example flowgraph to this file.")] = None,
 ) -> None:
     """Install psilink's blocks for GNU Radio Companion."""
-    shipped, folder = Path(str(files("psilink.flowgraphs") / "companion")), folder.expanduser()
+    shipped = Path(str(files("psilink.flowgraphs") / "companion"))
+    folder = folder.expanduser()
     if example:
         check_writable(example)
         if example.exists():

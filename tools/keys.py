@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Argument
 
-from psilink.blocks.interop.curve import make_keys
-from psilink.blocks.paths import check_writable
-from psilink.flowgraphs.console import say
+from psilink.blocks.support.paths import check_writable
+from psilink.blocks.transport.curve import make_keys
+
+from .console import say
 
 
 def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:

@@ -7,9 +7,9 @@ from typer import Option
 
 from psilink.blocks import InputError
 from psilink.blocks.simulation import open_workers
-from psilink.blocks.text import write_text
-from psilink.flowgraphs.console import say
+from psilink.blocks.support.text import write_text
 
+from .console import say
 from .paper_tables import tables_as_markdown
 
 

@@ -13,14 +13,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from psilink.blocks import RunError
-from psilink.blocks.codes.arrays import real_number
-from psilink.blocks.interop import gr_wire
-from psilink.blocks.interop.addresses import PATTERNS, Address, parse_address
-from psilink.blocks.interop.guessing import guess_items
-from psilink.blocks.interop.zmq_source import Subscription
+from psilink.blocks.formats import gr_wire
+from psilink.blocks.formats.type_detection import detect_item_type
 from psilink.blocks.runtime import wire
-from psilink.blocks.runtime.notices import Notices
-from psilink.blocks.text import printable
+from psilink.blocks.support.checks import real_number
+from psilink.blocks.support.notices import Notices
+from psilink.blocks.support.text import printable
+from psilink.blocks.transport.addresses import PATTERNS, Address, parse_address
+from psilink.blocks.transport.subscription import Subscription
 
 _RECEIVERS = {"push": "pull", "pub": "sub", "rep": "req"}
 _KEPT_BYTES, _KEPT_MESSAGES = 1 << 22, 1000
@@ -42,14 +42,13 @@ def probe(
         print(json.dumps(findings))
         return
     for name, value in findings.items():
-        text = (
-            ", ".join(value) or "none"
-            if isinstance(value, list)
-            else f"{value:,.0f}"
-            if isinstance(value, float)
-            else value
-        )
-        print(f"{name.replace('_', ' '):21}{printable(str(text))}")
+        print(f"{name.replace('_', ' '):21}{printable(_as_text(value))}")
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(value) or "none"
+    return f"{value:,.0f}" if isinstance(value, float) else str(value)
 
 
 def _listen(address: Address, patterns: list[str], seconds: float) -> dict[str, Any]:
@@ -62,16 +61,20 @@ def _listen(address: Address, patterns: list[str], seconds: float) -> dict[str, 
         for pattern in patterns:
             careful = replace(address, pattern=pattern, wire="gr-pdu")
             listeners.append(Subscription(careful, Notices("probe"), threading.Event()))
-            cleanup.callback(listeners[-1].peering.close)
+            cleanup.callback(listeners[-1].socket.close)
         listener, first = _first_message(listeners, address, _WAIT_SECONDS + seconds)
         if gr_wire.recognise(gr_wire.without_key(first)[1]) != "gr-pdu":
             listener.address = replace(listener.address, wire="gr")
-        kept, kept_bytes, messages, size, started = [first], 0, 0, 0, time.monotonic()
+        kept = [first]
+        kept_bytes = messages = size = 0
+        started = time.monotonic()
         while (elapsed := time.monotonic() - started) < seconds:
             if parts := listener.receive():
-                messages, size = messages + 1, size + len(parts[-1])
+                messages += 1
+                size += len(parts[-1])
                 if kept_bytes < _KEPT_BYTES and len(kept) < _KEPT_MESSAGES:
-                    kept, kept_bytes = [*kept, parts], kept_bytes + len(parts[-1])
+                    kept.append(parts)
+                    kept_bytes += len(parts[-1])
         return _describe(listener.address, kept, messages / max(elapsed, 1e-9), size / max(elapsed, 1e-9))
 
 
@@ -81,10 +84,9 @@ def _first_message(listeners: list[Subscription], address: Address, seconds: flo
         for listener in listeners:
             if parts := listener.receive():
                 return listener, parts
-    for listener in (listener for listener in listeners if listener.peering.peers):
-        raise RunError(
-            f"{address.endpoint} is a {listener.address.pattern.upper()} socket, but sent nothing in {seconds:g} s"
-        )
+    if connected := [listener for listener in listeners if listener.socket.peers]:
+        pattern = connected[0].address.pattern.upper()
+        raise RunError(f"{address.endpoint} is a {pattern} socket, but sent nothing in {seconds:g} s")
     raise RunError(f"nothing answers at {address.endpoint}; start the sender, or add ',bind' if it connects")
 
 
@@ -130,10 +132,10 @@ def _contents(found: str, messages: list[list[Any]]) -> tuple[str, int, float, s
         share = sum(vector.nbytes for vector in vectors) / total
         return f"PDUs of {vectors[0].size} {vectors[0].dtype}", vectors[0].itemsize, share, names
     if found == "gr":
-        return *guess_items([bytes(parts[0]) for parts in messages]), 1, set()
+        return *detect_item_type([bytes(parts[0]) for parts in messages]), 1, set()
     headers = [gr_wire.unpack_header(parts[0]) for parts in messages]
     steps = [(len(body), after - offset) for (offset, _, body), (after, _, _) in pairwise(headers) if after > offset]
     sizes = Counter(size // count for size, count in steps if size and size % count == 0).most_common(1)
-    guess = guess_items([bytes(body) for _, _, body in headers], sizes[0][0] if sizes else None)
+    guess = detect_item_type([bytes(body) for _, _, body in headers], sizes[0][0] if sizes else None)
     names = {tag.key for _, tags, _ in headers for tag in tags if isinstance(tag.key, str)}
     return *guess, sum(len(body) for _, _, body in headers) / total, names

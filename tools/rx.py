@@ -8,17 +8,17 @@ from typer import Exit, Option
 from psilink import blocks
 from psilink.blocks import IQ, SYMBOLS, Block, Flowgraph, InputError, RunStatus
 from psilink.blocks.codes import DEFAULT_PROFILE, load_code, shipped_profiles
-from psilink.blocks.codes.arrays import real_number, whole_number
 from psilink.blocks.codes.catalogue import RIVAL_FORMS
-from psilink.blocks.interop.addresses import is_address
-from psilink.blocks.interop.recordings import Recording, open_recording
+from psilink.blocks.formats.recording import Recording
+from psilink.blocks.formats.recordings import open_recording
 from psilink.blocks.radio import waveform as iq
-from psilink.flowgraphs import console
-from psilink.flowgraphs.live import live_progress
+from psilink.blocks.support.checks import real_number, whole_number
+from psilink.blocks.transport.addresses import is_address
 
-from . import endpoints
+from . import console, endpoints
 from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 from .frame_log import FrameLog
+from .live import live_progress
 
 
 def rx(
@@ -115,16 +115,10 @@ def _summarise(
     log: FrameLog, status: RunStatus, receiver: blocks.BurstReceiver | None, sinks: list[Block], lead: str = "Received "
 ) -> bool:
     """Say what happened. Returns whether everything was delivered."""
-    level = f", at a mean Eb/N0 of {log.mean_ebn0_db:.1f} dB" * (log.ok > 0)
+    level = f", at a mean Eb/N0 of {log.mean_ebn0_db:.1f} dB" if log.ok else ""
     console.say(f"{lead}{log.ok + log.lost:,} frames: {log.ok:,} ok, {log.lost:,} lost{level}.")
-    troubles = {
-        kind: count
-        for block in status.blocks.values()
-        for kind, count in (block.report | {"pieces dropped": block.frames_dropped}).items()
-        if count and kind in ("gaps", "broken frames", "malformed messages", "messages lost", "pieces dropped")
-    }
-    if troubles:
-        console.say("On the way: " + ", ".join(f"{count:,} {kind}" for kind, count in troubles.items()) + ".")
+    if status.losses:
+        console.say("On the way: " + ", ".join(f"{count:,} {kind}" for kind, count in status.losses.items()) + ".")
     if receiver and not log.ok + log.lost:
         console.say(_nothing_found(receiver.finder))
     elif not log.ok and log.lost:
@@ -133,11 +127,12 @@ def _summarise(
         console.say(f"File: {sinks[-1].delivery}.")
         return sinks[-1].delivery.intact
     nothing_decodable = not log.ok and any(block.items for block in status.blocks.values())
-    return not (log.lost or nothing_decodable or troubles.keys() - {"malformed messages"})
+    return not (log.lost or nothing_decodable or status.losses)
 
 
 def _nothing_found(finder: blocks.BurstFinder) -> str:
-    report, seconds = finder.report(), finder.burst.slots / finder.symbol_rate
+    report = finder.report()
+    seconds = finder.burst.slots / finder.symbol_rate
     searched = (
         f"No burst in {report['seconds']:.1f} s of samples. Searched for bursts of {seconds:.2f} s at "
         f"{finder.symbol_rate:g} symbols/s, around {finder.centre_hz:g} Hz, within {finder.ranges}."

@@ -7,11 +7,11 @@ from typer import Argument, Exit, Option
 
 from psilink.blocks import InputError, simulation
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code
-from psilink.blocks.codes.arrays import real_number
 from psilink.blocks.codes.catalogue import RIVAL_FORMS, decoder_options
-from psilink.blocks.paths import check_writable
-from psilink.flowgraphs import console
+from psilink.blocks.support.checks import real_number
+from psilink.blocks.support.paths import check_writable
 
+from . import console
 from .ranges import parse_range
 from .sweep_report import print_sweep, sweep_progress
 
@@ -56,7 +56,8 @@ def sweep(
     except KeyboardInterrupt:
         if not output.exists():
             raise
-        result, outcome = simulation.SweepResult.load(output), console.INTERRUPTED
+        result = simulation.SweepResult.load(output)
+        outcome = console.INTERRUPTED
 
     if csv:
         result.save_csv(csv)

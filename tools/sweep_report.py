@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from psilink.blocks.simulation import Curve, SweepResult
-from psilink.flowgraphs.console import messages, results, say, table
+
+from .console import messages, results, say, table
 
 _LOG_EVERY_SECONDS = 10.0
 

@@ -8,14 +8,13 @@ from typer import Exit, Option
 from psilink import blocks
 from psilink.blocks import IQ, SYMBOLS, Block, Flowgraph, InputError
 from psilink.blocks.codes import DEFAULT_PROFILE, load_code
-from psilink.blocks.codes.arrays import real_number
-from psilink.blocks.interop.addresses import is_address
-from psilink.blocks.paths import is_ordinary
 from psilink.blocks.radio import waveform as iq
-from psilink.flowgraphs import console
-from psilink.flowgraphs.nbiot_link import SYMBOL_RATE
+from psilink.blocks.support.checks import real_number
+from psilink.blocks.support.paths import is_ordinary
+from psilink.blocks.support.units import NBIOT_SYMBOL_RATE
+from psilink.blocks.transport.addresses import is_address
 
-from . import endpoints
+from . import console, endpoints
 from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 
 
@@ -50,14 +49,15 @@ def tx(
         sample_rate = iq.DEFAULT_SAMPLES_PER_SYMBOL * symbol_rate if sample_rate is None else sample_rate
         modulator = [blocks.BurstModulator(code, sample_rate, symbol_rate, gap)]
         settings |= {"waveform_version": iq.VERSION, "symbol_rate": symbol_rate}
-        port, seconds = IQ, iq.Burst(code.k, code.n).length(1) / symbol_rate + gap
+        port = IQ
+        seconds = iq.Burst(code.k, code.n).length(1) / symbol_rate + gap
     else:
         if gap or sample_rate not in (None, symbol_rate):
             raise InputError(
                 "--gap and --sample-rate go with --waveform iq; symbols are sent back to back, one sample each"
             )
         pace |= bool(symbol_rate) and (is_address(output) or not is_ordinary(Path(output)))
-        sample_rate = real_number(symbol_rate or SYMBOL_RATE, "--symbol-rate", 0, 1e15)
+        sample_rate = real_number(symbol_rate or NBIOT_SYMBOL_RATE, "--symbol-rate", 0, 1e15)
         port, seconds = SYMBOLS, code.n / sample_rate
 
     source = endpoints.payload_source(input, code.k, raw, wire)
@@ -67,7 +67,8 @@ def tx(
     else:
         sink = blocks.SampleFileSink(output, port, format, sample_rate, settings, invert)
         endpoints.check_files([*endpoints.files_of(input), Path(profile)], sink.files)
-    throttle, encoder = blocks.Throttle(1 / seconds if pace else 0), blocks.Encoder(code)
+    throttle = blocks.Throttle(1 / seconds if pace else 0)
+    encoder = blocks.Encoder(code)
     graph = Flowgraph().connect(*source, throttle, encoder, blocks.BpskMapper(), *modulator, sink)
 
     try:
@@ -75,7 +76,7 @@ def tx(
     except KeyboardInterrupt:
         read = graph.status.blocks["Throttle"].received.values() if graph.status.blocks else ()
         total = getattr(source[0], "frames", None) or max(sum(read), sink.frames_sent)
-        queued = "; the last few of those may still have been queued" * (is_address(output) and sink.frames_sent > 0)
+        queued = "; the last few of those may still have been queued" if is_address(output) and sink.frames_sent else ""
         console.say(f"Interrupted: {total - sink.frames_sent:,} frames unsent, {sink.frames_sent:,} sent{queued}.")
         raise Exit(console.INTERRUPTED) from None
     console.say(f"Sent {sink.frames_sent:,} frames of {code.name}: {sink.frames_sent * seconds:,.2f} s on the air.")

@@ -5,9 +5,9 @@ from os import PathLike
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .code import Code
-from .multilevel import MultilevelCode, load_kernels
+from .multilevel.code import MultilevelCode, load_kernels
 from .rivals import BareCm, low_rate_polar, nbiot_downlink, nbiot_uplink, paper_scheme
 
 RIVAL_FORMS = {
@@ -26,8 +26,8 @@ def load_code(name: str | PathLike[str], list_size: int | None = None, risk: flo
     (2304, 128)
     """
     settings = {key: value for key, value in {"list_size": list_size, "risk": risk}.items() if value is not None}
-    for key in settings.keys() - decoder_options(name):
-        raise InputError(f"{name} has no {key.replace('_', ' ')} to set; leave that option out")
+    if unknown := sorted(settings.keys() - decoder_options(name)):
+        raise InputError(f"{name} has no {unknown[0].replace('_', ' ')} to set; leave that option out")
     family = str(name).partition(":")[0]
     if family not in RIVAL_FORMS or not isinstance(name, str):
         return MultilevelCode.load(name).with_decoder(**settings)
@@ -35,7 +35,9 @@ def load_code(name: str | PathLike[str], list_size: int | None = None, risk: flo
     match = re.fullmatch(r"\w+:(\d{1,9})(?::(\d{1,9}))?(?:x(\d{1,9}))?", name)
     if not match or (match[3] and family not in ("turbo", "tbcc")):
         raise InputError(f"cannot read the code {name!r}; write it as {RIVAL_FORMS[family]}, such as {family}:128")
-    k, size, repetitions = int(match[1]), int(match[2]) if match[2] else None, int(match[3] or 1)
+    k = int(match[1])
+    size = int(match[2]) if match[2] else None
+    repetitions = int(match[3] or 1)
     if family == "paper":
         return paper_scheme(k, 4 if size is None else size).with_decoder(**settings)
     if family == "polar":

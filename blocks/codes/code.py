@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from .arrays import Bits, Flags
+from ..support.arrays import Bits, Flags
 
 
 class Decoded(NamedTuple):

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from .arrays import Bits, Flags, as_bits, rows, whole_number
-from .jit import kernel
+from ..support.arrays import Bits, Flags, rows
+from ..support.checks import as_bits, whole_number
+from ..support.errors import InputError
+from ..support.jit import kernel
 
 MAX_CRC_BITS = 32
 

@@ -5,22 +5,26 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..support.arrays import Bits
+from ..support.checks import as_bits, whole_number
+from ..support.errors import InputError
+from ..support.units import esn0_from_ebn0
 from ..theory.gaussian import from_db
-from .allocation import allocate
-from .arrays import Bits, as_bits, as_llrs, whole_number, zero_unusable
-from .cm import CmCode
+from .cm.code import CmCode
 from .code import Decoded
-from .construction import bit_channel_log_snr
 from .crc import Crc
-from .crc_polar import CrcPolarCode
-from .design import MAX_PAYLOAD_BITS, default_crc, default_list_size, sc_threshold_db, working_ebn0_db
-from .multilevel import MultilevelCode
-from .polar import MAX_LENGTH, PolarCode
-from .profile import DecoderSettings, Profile
-from .rate_matching import MAX_SYMBOLS, RateMatchedCode, convolutional_picks, repetition_picks, turbo_picks
-from .tail_biting import TailBitingCode
-from .turbo import TurboCode
+from .design.allocation import allocate
+from .design.dense import MAX_PAYLOAD_BITS, default_crc, default_list_size, sc_threshold_db, working_ebn0_db
+from .llrs import as_llrs, zero_unusable
+from .lte.rate_matching import convolutional_picks, turbo_picks
+from .lte.tail_biting import TailBitingCode
+from .lte.turbo import TurboCode
+from .multilevel.code import MultilevelCode
+from .polar.code import MAX_LENGTH, PolarCode
+from .polar.construction import bit_channel_log_snr
+from .polar.crc_aided import CrcPolarCode
+from .profiles.profile import DecoderSettings, Profile
+from .rate_matching import MAX_SYMBOLS, RateMatchedCode, repetition_picks
 
 _MOST_REPETITIONS = 2048
 _POLAR_LIST_GAIN_DB = 0.45  # from `sc_threshold_db` to the measured Eb/N0 for FER 1e-2
@@ -60,7 +64,7 @@ def low_rate_polar(
     length = _mother_length(bits, symbols)
     # Each halving of the rate from 1/2 down gains half as much as the one before.
     design_ebn0_db = working_ebn0_db(k) - 0.2 + 3.5 * bits / length
-    polar = PolarCode.design(length, bits, design_ebn0_db + 10 * math.log10(k / length))
+    polar = PolarCode.design(length, bits, esn0_from_ebn0(design_ebn0_db, k, length))
     mother = CrcPolarCode(polar, crc, default_list_size(k) if list_size is None else list_size, exact=True)
     return RateMatchedCode(mother, repetition_picks(length, symbols or length), _name("polar", k, symbols))
 
@@ -105,9 +109,12 @@ class BareCm:
     """
 
     def __init__(self, m: int, known: int = 0, method: str = "auto") -> None:
-        self.cm, self.method = CmCode(m), method
+        self.cm = CmCode(m)
+        self.method = method
         self.known = np.zeros(whole_number(known, "known", 0, m - 1), np.uint8)
-        self.name, self.k, self.n = _name("cm", m, known), m - known, self.cm.n
+        self.name = _name("cm", m, known)
+        self.k = m - known
+        self.n = self.cm.n
         self.decoder_settings = f"{method=}"
 
     def encode(self, payload: ArrayLike) -> Bits:

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy import float32
 
-from .jit import inline
+from ..support.jit import inline
 
 Real = Any  # a float32 inside a kernel
 
@@ -46,7 +46,7 @@ def _log_ratio(p: Real, q: Real) -> Real:
 
 
 @inline
-def doubt(llr: Real) -> Real:
+def decision_cost(llr: Real) -> Real:
     """-log of the probability that the hard decision is right: log(1 + exp(-|llr|))."""
     return _log_ratio(exp_minus(abs(llr)), ZERO)
 

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..codes.arrays import Doubles, Floats, Samples
+from ..support.arrays import Doubles, Floats, Samples
 from .carrier import CarrierSearch, Track
 from .ranges import Grid, SearchRanges
 from .timing import Fit, TimingSearch
 from .waveform import REACH, Burst
 
 # In burst lengths. The carrier tells a burst's start only roughly, so the timing search reaches well to each side.
-_HOP, _REACH, _TAPER = 1 / 8, 0.3, 0.05
+_HOP = 1 / 8
+_REACH = 0.3
+_TAPER = 0.05
 _CENTRE = _TAPER + _REACH + 0.5
 
 # Evidence beyond what noise reaches once a search: to be worth decoding, and to be a burst for certain.
@@ -51,7 +53,9 @@ class Acquisition:
     """Feed it samples at `grid.samples_per_symbol` a symbol, in any pieces."""
 
     def __init__(self, burst: Burst, symbol_rate: float, ranges: SearchRanges) -> None:
-        self.burst, self.symbol_rate, self.grid = burst, symbol_rate, Grid(burst, symbol_rate, ranges)
+        self.burst = burst
+        self.symbol_rate = symbol_rate
+        self.grid = Grid(burst, symbol_rate, ranges)
         self._symbols = 4 * fft.next_fast_len(math.ceil(2 * _CENTRE * burst.slots / 4), real=True)
         self._length = self._symbols * self.grid.samples_per_symbol
         self._per_burst = burst.slots * self.grid.samples_per_symbol
@@ -83,7 +87,9 @@ class Acquisition:
 
     def look_ahead(self, ended: bool) -> Iterator[Found]:
         """Search what is held as if silence followed. Unless the stream has `ended`, only whole bursts count."""
-        held, first, hop = np.concatenate(self._pieces), self._first, round(_HOP * self._per_burst)
+        held = np.concatenate(self._pieces)
+        first = self._first
+        hop = round(_HOP * self._per_burst)
         while held.size > (_CENTRE + 0.5 - 1.5 * _HOP) * self._per_burst:
             yield from self._examine(np.pad(held, (0, self._length - held.size)), first, paused=not ended)
             held, first = held[hop:], first + hop
@@ -110,7 +116,8 @@ class Acquisition:
 
         # A tone fills a few bins and is cut down. The carrier is swept over hundreds, and survives.
         spectrum = fft.fft(scaled, overwrite_x=True)
-        power, half = abs(spectrum) ** 2, self._symbols // 2
+        power = abs(spectrum) ** 2
+        half = self._symbols // 2
         floor = np.median(np.r_[power[:half:8], power[-half::8]]) / math.log(2)
         tones = np.flatnonzero(power > _TONE_OVER_FLOOR * floor)
         spectrum[tones] *= np.sqrt(floor / power[tones])
@@ -145,7 +152,8 @@ class Acquisition:
     def _was_tried(self, track: Track) -> bool:
         """Whether it is the carrier of a burst already found, or one that was searched for in vain as it is now."""
         for other in self._tried:
-            between, apart = (track.centre + other.centre) / 2, abs(track.centre - other.centre)
+            between = (track.centre + other.centre) / 2
+            apart = abs(track.centre - other.centre)
             off = abs(track.frequency_at(between) - other.frequency_at(between))
             # Any further apart, it could be the next burst, whose carrier happens to continue this one's sweep.
             if other.power == math.inf and apart < 0.75 and off < 16:

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codes.arrays import Bits, Floats, as_bits
-from ..codes.jit import kernel
+from ..support.arrays import Bits, Floats
+from ..support.checks import as_bits
+from ..support.jit import kernel
 
 
 def bpsk(bits: ArrayLike) -> Floats:

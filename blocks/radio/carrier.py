@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..codes.arrays import Doubles, Samples
-from .climbing import climb
+from ..support.arrays import Doubles, Samples
 from .filters import mix
+from .peak_search import find_peak
 from .ranges import Grid
 
 _FALSE_ALARMS = 0.06  # a window. Each costs one timing search.
@@ -87,8 +87,11 @@ class CarrierSearch:
     def _refined(self, narrow: Samples, track: Track) -> Track:
         still = track.remove(narrow, self._rate)
         edges = np.arange(0, narrow.size, max(1, self._rate / _BINS_PER_BURST)).round().astype(int)[:-1]
-        sums, times = np.add.reduceat(still, edges), (edges + np.r_[edges[1:], narrow.size] - 1) / 2 / self._rate
-        width, centre, turn = int(times.searchsorted(times[0] + 1)), track.centre, np.zeros(2)
+        sums = np.add.reduceat(still, edges)
+        times = (edges + np.r_[edges[1:], narrow.size] - 1) / 2 / self._rate
+        width = int(times.searchsorted(times[0] + 1))
+        centre = track.centre
+        turn = np.zeros(2)
         x = times - track.centre
         basis = np.stack([x, x * x / 2])
         centres = (times[: times.size - width + 1] + times[width - 1 :]) / 2
@@ -97,14 +100,15 @@ class CarrierSearch:
         for _ in range(2):
             running = np.r_[0, np.cumsum(sums * np.exp(-2j * np.pi * (turn @ basis)))]
             first = int(np.where(allowed, abs(running[width:] - running[:-width]), -1).argmax())
-            centre, span = centres[first], slice(first, first + width)
+            centre = centres[first]
+            span = slice(first, first + width)
             # About the burst's own centre, frequency and drift are independent, and can be climbed one by one.
             shift = np.array([[1, 0], [track.centre - centre, 1]])
 
             def height(points: Doubles, span: slice = span, shift: Doubles = shift) -> Doubles:
                 return np.asarray(abs(np.exp(-2j * np.pi * (points @ shift @ basis[:, span])) @ sums[span]))
 
-            turn = climb(height, turn @ np.linalg.inv(shift), [0.2, 1.0], 3)[0] @ shift
+            turn = find_peak(height, turn @ np.linalg.inv(shift), [0.2, 1.0], 3)[0] @ shift
 
         offset = centre - track.centre
         total = np.exp(-2j * np.pi * (turn @ basis[:, span])) @ sums[span]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..codes.arrays import Samples
+from ..support.arrays import Samples
 
 _PATHS = 32
 _POINTS_PER_CYCLE = 64
@@ -16,7 +16,8 @@ def fading_gains(doppler: float, k_factor: float, seed: int, start: int, count: 
     """
     rng = np.random.default_rng(seed)
     shifts = doppler * np.cos(np.pi * (np.arange(_PATHS) + rng.random(_PATHS)) / _PATHS)
-    phases, spacing = rng.random(_PATHS), max(1, int(1 / max(doppler * _POINTS_PER_CYCLE, 2.0**-20)))
+    phases = rng.random(_PATHS)
+    spacing = max(1, int(1 / max(doppler * _POINTS_PER_CYCLE, 2.0**-20)))
     knots = np.arange(start // spacing, (start + count) // spacing + 2) * spacing
     scattered = sum(np.exp(2j * np.pi * (knots * shift + phase)) for shift, phase in zip(shifts, phases, strict=True))
     gains = (np.sqrt(k_factor) + scattered / np.sqrt(_PATHS)) / np.sqrt(k_factor + 1)

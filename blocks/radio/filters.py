@@ -8,9 +8,9 @@ import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike
 
-from ..codes.arrays import Doubles, Floats, Samples, read_only
-from ..codes.jit import kernel
-from ..codes.simd import LANES, load, multiply_add, splat, total_of_every_other
+from ..support.arrays import Doubles, Floats, Samples, read_only
+from ..support.jit import kernel
+from ..support.simd import LANES, load, multiply_add, splat, total_of_every_other
 from .trigonometry import cos_sin_of_twice
 
 _PHASES = 1024  # positions between two samples, for a filter whose band is the whole of their rate
@@ -44,7 +44,8 @@ class Filter:
     @classmethod
     def of(cls, response: Callable[[Doubles], Doubles], reach: float, band: float = 1.0) -> "Filter":
         """`response` takes time in samples, and is cut off beyond `reach`. `band` is its share of the sample rate."""
-        phases, whole = max(2, math.ceil(_PHASES * min(band, 1))), 2 * math.ceil((reach + 1) / 2)
+        phases = max(2, math.ceil(_PHASES * min(band, 1)))
+        whole = 2 * math.ceil((reach + 1) / 2)
         times = np.linspace(0, 1, phases + 1)[:, None] + whole - 1 - np.arange(2 * whole)
         taps = np.where(abs(times) <= reach, response(times), 0)
         return cls(whole, np.repeat(taps, 2, axis=1).astype(float32))
@@ -86,7 +87,8 @@ class Resampler:
         self._made += count
         needed = math.floor(self._start + self._made * self._step) - self._filter.reach - 1
         spent = min(max(0, needed - self._dropped), held.size)
-        self._held, self._dropped = held[spent:].copy(), self._dropped + spent
+        self._held = held[spent:].copy()
+        self._dropped = self._dropped + spent
         return out
 
 
@@ -115,11 +117,13 @@ def _mix(pairs: Floats, phase: float, frequency: float, curvature: float, out: F
 
 @kernel
 def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats) -> None:
-    phases, width = len(table) - 1, table.shape[1]
+    phases = len(table) - 1
+    width = table.shape[1]
     for i in range(out.size // 2):
         position = start + i * step
         whole = math.floor(position)
-        taps, first = table[int((position - whole) * phases + 0.5)], 2 * whole + 2 - width // 2
+        taps = table[int((position - whole) * phases + 0.5)]
+        first = 2 * whole + 2 - width // 2
         if first >= 0 and first + width <= pairs.size:
             sums = splat(float32(0))
             for j in range(0, width, LANES):
@@ -145,5 +149,7 @@ def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) 
         weight = max(least_weight, 1 / count)
         if size > 10 * level > 0 and count > 16:  # one impulse must not shift the mean for seconds
             weight *= 10 * level / size
-        real, imaginary, level = real + weight * a, imaginary + weight * b, level + weight * (size - level)
+        real = real + weight * a
+        imaginary = imaginary + weight * b
+        level = level + weight * (size - level)
     state[0], state[1], state[2], state[3] = real, imaginary, level, count

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..codes.arrays import Bits, Floats, read_only
-from ..codes.jit import kernel
+from ..support.arrays import Bits, Floats, read_only
+from ..support.jit import kernel
 
 _MOST_ESN0_DB = 100.0
 

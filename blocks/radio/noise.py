@@ -10,9 +10,10 @@ import numpy as np
 from numpy import float32, int32, uint64
 from numpy.typing import ArrayLike, NDArray
 
-from ..codes.arrays import Bits, Floats, Indices, Samples, read_only, real_number, whole_number
-from ..codes.jit import inline, kernel
-from ..errors import InputError
+from ..support.arrays import Bits, Floats, Indices, Samples, read_only
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
+from ..support.jit import inline, kernel
 from .trigonometry import cos_sin_of_twice
 
 ESN0_RANGE_DB = (-200.0, 100.0)
@@ -41,7 +42,8 @@ def random_bits(length: int, seed: int, numbers: ArrayLike) -> Bits:
 
 def add_noise(samples: ArrayLike, sigma: float, seed: int, numbers: ArrayLike) -> Floats:
     """Samples (frames, n) plus white Gaussian noise, whose tails reach 7.5 sigma."""
-    clean, frames = read_only(np.asarray(samples, float32)), _frame_numbers(numbers)
+    clean = read_only(np.asarray(samples, float32))
+    frames = _frame_numbers(numbers)
     if clean.ndim != 2 or len(clean) != frames.size:
         raise InputError(f"samples must have shape ({frames.size}, n), a row a frame number, not {clean.shape}")
     out = np.empty(clean.shape, float32)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..codes.arrays import Doubles, real_number
-from ..errors import InputError
+from ..support.arrays import Doubles
+from ..support.checks import real_number
+from ..support.errors import InputError
 from .waveform import BANDWIDTH, Burst
 
 # Between grid points, each search loses under half a dB at worst.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..codes.arrays import Doubles, Floats, Samples
-from .climbing import climb
+from ..support.arrays import Doubles, Floats, Samples
 from .filters import mix
+from .peak_search import find_peak
 from .ranges import Grid
 from .waveform import Burst, pulse_filter, pulse_spectrum
 
@@ -35,12 +35,10 @@ class TimingSearch:
 
     def __init__(self, burst: Burst, grid: Grid, symbols: int) -> None:
         """`symbols` is the segment's length, a multiple of 4."""
-        self._burst, self._stretches, self._rate, self._symbols = (
-            burst,
-            grid.stretches,
-            grid.samples_per_symbol,
-            symbols,
-        )
+        self._burst = burst
+        self._stretches = grid.stretches
+        self._rate = grid.samples_per_symbol
+        self._symbols = symbols
         self._matched = pulse_filter(self._rate)
         frequencies = np.arange(symbols + 1) / symbols
         self._above, self._below = (pulse_spectrum(0.25 + sign * frequencies).astype(np.float32) for sign in (1, -1))
@@ -58,11 +56,14 @@ class TimingSearch:
 
     def search(self, segment: Samples, earliest: float, latest: float) -> Fit:
         """The best fit whose slot 0 lies between two positions, in symbols."""
-        spectrum, carrier, bins = fft.fft(segment), self._symbols // 4, np.arange(self._symbols + 1)
+        spectrum = fft.fft(segment)
+        carrier = self._symbols // 4
+        bins = np.arange(self._symbols + 1)
         above = spectrum.take(carrier + bins, mode="wrap") * self._above
         below = spectrum.take(carrier - bins, mode="wrap") * self._below
         data_axis = 1j * (above - below.conj())  # after the matched filter, at right angles to the carrier
-        first, last = math.ceil(earliest * _LAGS_PER_SYMBOL), math.ceil(latest * _LAGS_PER_SYMBOL) + 1
+        first = math.ceil(earliest * _LAGS_PER_SYMBOL)
+        last = math.ceil(latest * _LAGS_PER_SYMBOL) + 1
         peaks = []
         for stretch, template in zip(self._stretches, self._templates, strict=True):
             correlation = fft.irfft(data_axis * template, _LAGS_PER_SYMBOL * self._symbols)[first:last]
@@ -108,7 +109,7 @@ class TimingSearch:
             at_shift = _between_rows(sums, (points[:, 3:] @ shapes[:2] - _SHIFTS[0]) / (_SHIFTS[1] - _SHIFTS[0]))
             return (turned @ carrier).real, (turned * at_shift).real.sum(axis=1)
 
-        best, height = climb(lambda points: np.add(*terms(points)), np.zeros(5), [0.1, 0.3, 1.2, 0.06, 0.2], 4)
+        best, height = find_peak(lambda points: np.add(*terms(points)), np.zeros(5), [0.1, 0.3, 1.2, 0.06, 0.2], 4)
         sync_energy = burst.data_amplitude**2 * sync.size
         evidence = max(height, 0) ** 2 / (2 * variance * (burst.carrier_amplitude**2 * burst.slots + sync_energy))
         sync_evidence = max(float(terms(best[None])[1][0]), 0) ** 2 / (2 * variance * sync_energy)
@@ -119,11 +120,10 @@ class TimingSearch:
 def _between_rows(table: np.ndarray, rows: Doubles) -> np.ndarray:
     """Each column of the table at a fractional row, by a parabola through the three nearest."""
     rows = rows.clip(0, len(table) - 1)
-    middle, columns = rows.round().astype(int).clip(1, len(table) - 2), np.arange(table.shape[1])
-    before, here, after, x = (
-        table[middle - 1, columns],
-        table[middle, columns],
-        table[middle + 1, columns],
-        rows - middle,
-    )
+    middle = rows.round().astype(int).clip(1, len(table) - 2)
+    columns = np.arange(table.shape[1])
+    before = table[middle - 1, columns]
+    here = table[middle, columns]
+    after = table[middle + 1, columns]
+    x = rows - middle
     return np.asarray(here + x * (after - before) / 2 + x * x * (after - 2 * here + before) / 2)

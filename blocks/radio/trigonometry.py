@@ -2,7 +2,7 @@
 
 from numpy import float32
 
-from ..codes.jit import inline
+from ..support.jit import inline
 
 
 @inline

@@ -11,8 +11,9 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codes.arrays import Doubles, Flags, Floats, Samples, real_number, whole_number
-from ..errors import InputError
+from ..support.arrays import Doubles, Flags, Floats, Samples
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from .bpsk import bpsk
 from .filters import Filter, mix
 

@@ -1,6 +1,7 @@
 """Blocks, ports and flowgraphs over ZeroMQ. Knows nothing of coding."""
 
-from .block import Block, Composite, Endpoint, Output, WiringError
+from .block import Block, Endpoint, Output
+from .composite import Composite, WiringError
 from .flowgraph import Flowgraph
 from .frames import Frames
 from .harness import drive, drive_batches, drive_stream

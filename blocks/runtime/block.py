@@ -1,7 +1,6 @@
 """What a block is: declared ports, and a step on arrays. Nothing here touches a socket."""
 
 import threading
-from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,15 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError
 from .frames import Frames
+from .matching import InputMatcher
 from .ports import ANY, Port
 
 # Frames for a block's first output, or for the one named.
 Output = Frames | tuple[str, Frames]
-
-# How far one input of a block may run ahead of another before it is left to wait.
-_LEAD_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Block:
 
     label: str | None = None
     # Output frame length over input frame length, if fixed: it carries the length check through this block.
-    stretch: float | None = None
+    rate_change: float | None = None
     # Whether the runtime may split and merge the batches that arrive.
     rebatch = True
     # For a live source: when an output is full, drop frames and count them instead of waiting.
@@ -107,9 +103,13 @@ class Block:
         """Plain values for the run's status. Called from another thread at any time."""
         return {}
 
+    def losses(self) -> Mapping[str, int]:
+        """How often it has skipped or lost data, by cause. Any of these makes a command fail."""
+        return {}
+
     def wants(self, port: str) -> bool:
         """False leaves an input unread for now, which holds back its sender."""
-        return self._unmatched_bytes[port] < _LEAD_BYTES
+        return self._matcher.has_room(port)
 
     def awaits_feedback(self) -> bool:
         """True while frames are out in a loop, so that the end of the stream must wait."""
@@ -128,31 +128,21 @@ class Block:
         """Yield a batch for every input, with equal frame numbers. A frame that one input skips is dropped."""
         if len(self.inputs) == 1:
             yield [frames]
-            return
-        queues = self._unmatched
-        queues[port].append(frames)
-        self._unmatched_bytes[port] += frames.data.nbytes
-        while all(queues.values()):
-            heads = [queue.popleft() for queue in queues.values()]
-            reach = min(head.numbers[-1] for head in heads)
-            shared = heads[0].numbers
-            for head in heads[1:]:
-                shared = np.intersect1d(shared, head.numbers)
-            for name, head in zip(queues, heads, strict=True):
-                used = int(head.numbers.searchsorted(reach, "right"))
-                self._unmatched_bytes[name] -= head.data[:used].nbytes
-                if used < len(head):
-                    queues[name].appendleft(head[used:])
-            if shared.size:
-                yield [head[head.numbers.searchsorted(shared)] for head in heads]
+        else:
+            yield from self._matcher.add(port, frames)
 
     @cached_property
-    def _unmatched(self) -> dict[str, deque[Frames]]:
-        return {port: deque() for port in self.inputs}
+    def _matcher(self) -> InputMatcher:
+        return InputMatcher(self.inputs)
 
-    @cached_property
-    def _unmatched_bytes(self) -> dict[str, int]:
-        return dict.fromkeys(self.inputs, 0)
+    @property
+    def stretch(self) -> float | None:
+        """The older name of `rate_change`. A subclass may still set it."""
+        return self.rate_change
+
+    @stretch.setter
+    def stretch(self, ratio: float | None) -> None:
+        self.rate_change = ratio
 
     def named(self, label: str) -> Self:
         """Give the block the name that errors and statistics will use."""
@@ -163,61 +153,8 @@ class Block:
         return Endpoint(self, port)
 
 
-class Wired:
-    """Something in which blocks are connected: a flowgraph or a composite."""
-
-    @cached_property
-    def connections(self) -> list[tuple[Endpoint, Endpoint]]:
-        return []
-
-    def connect(self, *chain: Block | Endpoint) -> Self:
-        """Connect each block to the next. Use block["port"] for any port but the first."""
-        if len(chain) < 2:
-            raise InputError("connect() needs at least two blocks, as in connect(source, sink)")
-        ends = [_endpoint(item) for item in chain]
-        self.connections.extend(zip(ends, ends[1:], strict=False))  # noqa: RUF007
-        return self
-
-
-class Composite(Block, Wired):
-    """Several blocks that are wired and used as one. In `__init__`, `connect` them and `expose` their ports."""
-
-    inner_inputs: Mapping[str, Endpoint] = {}
-    inner_outputs: Mapping[str, Endpoint] = {}
-
-    def expose(self, inputs: Mapping[str, Block | Endpoint], outputs: Mapping[str, Block | Endpoint]) -> None:
-        """Name the inner ports that are this block's own."""
-        self.inner_inputs = {name: _endpoint(item) for name, item in inputs.items()}
-        self.inner_outputs = {name: _endpoint(item) for name, item in outputs.items()}
-        self.inputs = {name: end.block.inputs[port_name(end, "input")] for name, end in self.inner_inputs.items()}
-        self.outputs = {name: end.block.outputs[port_name(end, "output")] for name, end in self.inner_outputs.items()}
-
-
-class WiringError(InputError):
-    """Blocks are connected in a way that cannot run."""
-
-
 def name_of(block: Block) -> str:
     return block.label or type(block).__name__
-
-
-def port_name(end: Endpoint, direction: str) -> str:
-    """The input or output that an endpoint means."""
-    ports = end.block.inputs if direction == "input" else end.block.outputs
-    if not ports:
-        raise WiringError(f"{name_of(end.block)} has no {direction}; check the order of the blocks in connect()")
-    if end.port is not None and end.port not in ports:
-        raise WiringError(f"{name_of(end.block)} has no {direction} {end.port!r}; it has: {', '.join(ports)}")
-    return end.port or next(iter(ports))
-
-
-def _endpoint(item: Block | Endpoint) -> Endpoint:
-    if isinstance(item, Block):
-        return Endpoint(item)
-    if not isinstance(item, Endpoint):
-        hint = f"; write {item.__name__}(...)" if isinstance(item, type) else ""
-        raise WiringError(f"only blocks and their ports can be connected, not {item!r}{hint}")
-    return item
 
 
 def as_outputs(block: Block, results: Iterable[Any]) -> Iterable[tuple[str, Frames]]:

@@ -22,7 +22,9 @@ def as_dot(plan: Plan, status: RunStatus) -> str:
     for name in plan.blocks:
         lines.append(f"    {_quoted(name)} [label={_quoted(_block_label(name, status))}];")
     for edge, port in plan.edges.items():
-        look = f"label={_quoted(_edge_label(plan, edge))}" + ", style=dashed" * port.feedback
+        look = f"label={_quoted(_edge_label(plan, edge))}"
+        if port.feedback:
+            look += ", style=dashed"
         lines.append(f"    {_quoted(edge.source)} -> {_quoted(edge.target)} [{look}];")
     return "\n".join([*lines, "}"]) + "\n"
 

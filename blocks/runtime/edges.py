@@ -10,13 +10,13 @@ from typing import Any
 
 import zmq
 
-from ..errors import Stopped
+from ..support.errors import Stopped
+from ..support.polling import POLL_MS
 from . import wire
 from .frames import Frames
 from .ports import Port
 
 WINDOW_BYTES = 4 << 20
-POLL_MS = 50
 
 # What ZeroMQ spends on a queued message, charged so that tiny ones are bounded too.
 _MESSAGE_BYTES = 16 << 10

@@ -8,8 +8,10 @@ from contextlib import ExitStack
 from numbers import Real
 from pathlib import Path
 
-from ..errors import InputError, RunError
-from .block import Block, Wired
+from ..support.errors import InputError, RunError
+from ..support.polling import POLL_SECONDS
+from .block import Block
+from .composite import Wired
 from .drawing import as_dot, as_mermaid
 from .host import Assignment, Host
 from .processes import Processes
@@ -19,8 +21,6 @@ from .wiring import Plan, make_plan
 
 TRANSPORTS = ("inproc", "ipc", "tcp")
 STUCK_SECONDS = 5.0
-
-_TICK_SECONDS = 0.05
 
 
 class Flowgraph(Wired):
@@ -121,8 +121,8 @@ class Flowgraph(Wired):
         started = time.monotonic()
         messages = idle_ticks = 0
         while not self._asked_to_stop:
-            if host.wait(_TICK_SECONDS) and remote:
-                time.sleep(_TICK_SECONDS / 10)
+            if host.wait(POLL_SECONDS) and remote:
+                time.sleep(POLL_SECONDS / 10)
             self.status.seconds = time.monotonic() - started
             refresh()
             running = [block for block in self.status.blocks.values() if not block.finished]
@@ -139,10 +139,11 @@ class Flowgraph(Wired):
             left_early = any(block.left_early for block in self.status.blocks.values())
             if not running or (left_early and all(block.sent for block in running)):  # no sink is left
                 return
-            before, messages = messages, sum(block.messages for block in self.status.blocks.values())
+            before = messages
+            messages = sum(block.messages for block in self.status.blocks.values())
             idle = messages == before and all(block.waiting_for for block in running)
             idle_ticks = idle_ticks + 1 if idle else 0
-            if idle_ticks * _TICK_SECONDS > STUCK_SECONDS:
+            if idle_ticks * POLL_SECONDS > STUCK_SECONDS:
                 waits = "; ".join(f"{block.name} waits for {block.waiting_for}" for block in running)
                 raise RunError(f"the flowgraph is stuck: {waits}")
 

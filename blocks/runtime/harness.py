@@ -21,7 +21,8 @@ def drive(block: Block, *inputs: Any, batch: int | None = None) -> dict[str, Fra
 
 def drive_stream(block: Block, samples: Any, piece: int | None = None) -> Any:
     """For a block of one stream in and one out: feed it `piece` samples at a time, and join what it gives."""
-    stream, size = np.asarray(samples), piece or len(samples)
+    stream = np.asarray(samples)
+    size = piece or len(samples)
     pieces = [Frames.of(stream[first : first + size], first) for first in range(0, len(stream), size)]
     return np.concatenate([frames.data.ravel() for frames in _run(block, [("in", one) for one in pieces])["out"]])
 

@@ -1,6 +1,6 @@
 """Port types. A type says what the numbers mean, so LLRs and symbols differ although both are float32."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ class Port:
     dtype: str | None
     length: int | None = None  # items in a frame, where the block fixes that
     feedback: bool = False  # an input that closes a loop
+    ordered: bool = field(default=True, compare=False)  # whether its frames come in the order of their numbers
 
     def of(self, length: int) -> "Port":
         """The same type, with frames of a fixed length."""
@@ -27,6 +28,10 @@ class Port:
     def closing_loop(self) -> "Port":
         """The same type, as the input through which a loop returns. Its block must bound what circulates."""
         return replace(self, feedback=True)
+
+    def in_any_order(self) -> "Port":
+        """The same type, where a frame number that goes back or skips is no sign of a restart or a loss."""
+        return replace(self, ordered=False)
 
     def accepts(self, source: "Port") -> bool:
         same_kind = self.kind == source.kind or ANY.kind in (self.kind, source.kind)

@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .host import GRACE_SECONDS, Assignment
 from .status import BlockError, BlockStatus
 from .wiring import Edge
@@ -76,9 +76,10 @@ class Processes:
             self._heard[name] = time.monotonic()
 
     def set(self, name: str, parameters: dict[str, float]) -> None:
-        for control in (control for control, owner in self._controls.items() if owner == name):
-            with contextlib.suppress(OSError):  # `listen` reports a process that has gone
-                control.send(parameters)
+        for control, owner in self._controls.items():
+            if owner == name:
+                with contextlib.suppress(OSError):  # `listen` reports a process that has gone
+                    control.send(parameters)
 
     def listen(self) -> None:
         """Take in the latest status, or raise the error of a block that failed, died or froze."""

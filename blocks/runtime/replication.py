@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from .block import Block, Composite, Output, name_of
+from ..support.errors import InputError
+from .block import Block, Output, name_of
+from .composite import Composite
 from .frames import Frames
 from .ports import ANY, Port
 
@@ -33,8 +34,10 @@ class Replicated(Composite):
                     f"{name_of(worker)} cannot be replicated: that needs one input, one output, and no memory "
                     "from frame to frame"
                 )
-        (takes,), (gives,) = self.workers[0].inputs.values(), self.workers[0].outputs.values()
-        scatter, gather = Scatter(takes, len(self.workers)), Gather(gives, len(self.workers))
+        (takes,) = self.workers[0].inputs.values()
+        (gives,) = self.workers[0].outputs.values()
+        scatter = Scatter(takes, len(self.workers))
+        gather = Gather(gives, len(self.workers))
         for index, worker in enumerate(self.workers):
             self.connect(scatter[str(index)], worker, gather[str(index)])
         self.expose(inputs={"in": scatter}, outputs={"out": gather})
@@ -43,10 +46,11 @@ class Replicated(Composite):
 class Scatter(Block):
     """Deals batches to its outputs in turn, tagging each frame with its place in the stream."""
 
-    stretch = 1
+    rate_change = 1
 
     def __init__(self, port: Port, ways: int) -> None:
-        self.inputs, self.outputs = {"in": port}, {str(index): port for index in range(ways)}
+        self.inputs = {"in": port}
+        self.outputs = {str(index): port for index in range(ways)}
         self._batches = self._frames = 0
 
     def process(self, port: str, frames: Frames) -> Iterable[Output]:
@@ -59,10 +63,11 @@ class Gather(Block):
     """Merges what `Scatter` dealt, back into order."""
 
     rebatch = False  # a merged batch would span other workers' turns
-    stretch = 1
+    rate_change = 1
 
     def __init__(self, port: Port, ways: int) -> None:
-        self.inputs, self.outputs = {str(index): port for index in range(ways)}, {"out": ANY}
+        self.inputs = {str(index): port for index in range(ways)}
+        self.outputs = {"out": ANY}
         self._held: dict[str, list[Frames]] = {name: [] for name in self.inputs}
         self._open = set(self.inputs)
         self._next = 0

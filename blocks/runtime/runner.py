@@ -10,13 +10,14 @@ from typing import Any
 
 import zmq
 
-from ..errors import InputError, RunError, Stopped
+from ..support.errors import InputError, RunError, Stopped
+from ..support.notices import Notices
+from ..support.polling import POLL_MS, POLL_SECONDS
 from . import wire
 from .block import Block, as_outputs
-from .edges import POLL_MS, Inlet, Outlet
+from .edges import Inlet, Outlet
 from .frames import Frames
 from .histogram import Durations
-from .notices import Notices
 from .status import BlockError, BlockStatus
 from .wiring import Edge
 
@@ -52,6 +53,7 @@ class Runner(threading.Thread):
             latency_seconds=self._latency.percentiles(),
             waiting_for=full or self._status.waiting_for,
             report=self.block.report(),
+            losses=dict(self.block.losses()),
         )
 
     def run(self) -> None:
@@ -103,7 +105,7 @@ class Runner(threading.Thread):
         if len(sockets) == 1:
             return list(sockets.values())
         if not sockets:
-            self._stopping.wait(POLL_MS / 1000)
+            self._stopping.wait(POLL_SECONDS)
         ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], POLL_MS) if sockets else []
         self._status.waiting_for = None if ready else "input"
         return [sockets[socket] for socket, _ in ready]
@@ -148,7 +150,9 @@ class Runner(threading.Thread):
 
     def _emit(self, step: Callable[..., Iterable[Any]], *arguments: Any) -> int:
         """Call one of the block's steps and send what it yields. Returns the bytes sent."""
-        status, size, resumed = self._status, 0, time.monotonic()
+        status = self._status
+        size = 0
+        resumed = time.monotonic()
         for port, frames in as_outputs(self.block, step(*arguments)):
             now = time.monotonic()
             status.busy_seconds += now - resumed

@@ -1,9 +1,10 @@
 """What a run says of itself, while it lasts and afterwards."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import RunError
+from ..support.errors import RunError
 
 # Below this share of the time, a block is waiting more than it works, and something else sets the pace.
 _BOTTLENECK_SHARE = 0.3
@@ -41,6 +42,7 @@ class BlockStatus:
     finished: bool = False
     left_early: bool = False  # it wanted no more input
     report: dict[str, Any] = field(default_factory=dict)
+    losses: dict[str, int] = field(default_factory=dict)  # how often it skipped or lost data, by cause
 
 
 @dataclass
@@ -60,6 +62,15 @@ class RunStatus:
         """The frames that wait on its inputs."""
         sent = {edge: count for other in self.blocks.values() for edge, count in other.sent.items()}
         return sum(max(0, sent.get(edge, 0) - count) for edge, count in self.blocks[block].received.items())
+
+    @property
+    def losses(self) -> Counter[str]:
+        """How often any block skipped or lost data, by cause."""
+        total: Counter[str] = Counter()
+        for block in self.blocks.values():
+            total += Counter(block.losses)
+            total += Counter({"pieces dropped": block.frames_dropped})
+        return total
 
     @property
     def bottleneck(self) -> str | None:

@@ -8,7 +8,7 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..support.errors import WireError
 from .frames import Frames
 
 VERSION = 1
@@ -21,10 +21,6 @@ _DTYPES = {name: np.dtype(name).newbyteorder("<") for name in _DTYPE_NAMES.split
 _NAMES = {dtype.newbyteorder(order): name for name, dtype in _DTYPES.items() for order in ("<", ">")}
 
 END_OF_STREAM = [msgpack.packb({"version": VERSION, "type": "end"})]
-
-
-class WireError(InputError):
-    """A message is not in the format that was expected."""
 
 
 class Message(NamedTuple):

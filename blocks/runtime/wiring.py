@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from .block import Block, Composite, Endpoint, WiringError, name_of, port_name
+from .block import Block, Endpoint, name_of
+from .composite import Composite, WiringError, port_name
 from .ports import BITS, LLR, SYMBOLS, Port
 
 _ADAPTERS = {
@@ -71,7 +72,8 @@ def _innermost(end: Endpoint, direction: str, opened: set[int], inside: list[tup
 def _name_blocks(blocks: Iterable[Block]) -> dict[int, str]:
     names: dict[int, str] = {}
     for block in blocks:
-        name, count = name_of(block), 1
+        name = name_of(block)
+        count = 1
         while id(block) not in names and name in names.values():
             count += 1
             name = f"{name_of(block)}#{count}"

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from ..errors import InputError
+from ..support.errors import InputError
 from ..theory import SHANNON_LIMIT_DB, normal_approximation_fer, orthogonal_fer, uncoded_ber
 from .results import Curve, SweepResult
 
@@ -47,7 +47,9 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.0
 
 def draw_rates(axes: Axes, x: Sequence[float], rates: Sequence[float], intervals: Any, label: str, **look: Any) -> None:
     """Points with 95% bars. A point with no error is drawn as an arrow down from its upper bound."""
-    at, rate, bounds = np.array(x, float), np.array(rates, float), np.array(intervals, float).reshape(-1, 2)
+    at = np.array(x, float)
+    rate = np.array(rates, float)
+    bounds = np.array(intervals, float).reshape(-1, 2)
     seen = rate > 0
     bars = np.abs(bounds[seen].T - rate[seen])
     axes.errorbar(at[seen], rate[seen], bars, capsize=2, elinewidth=0.8, label=label, **look)
@@ -93,7 +95,8 @@ def plot_sweep(result: SweepResult, path: str | PathLike[str]) -> None:
         rates = [counts.ber(curve.k) for counts in points.values()]
         draw_rates(bits, list(points), rates, [c.ber_interval(curve.k) for c in points.values()], "", **style(index))
     draw_fer_limits(frames, [(curve.k, curve.n) for curve in result.curves])
-    bottom, x = bits.get_ylim()[0], np.linspace(*frames.get_xlim(), 100)
+    bottom = bits.get_ylim()[0]
+    x = np.linspace(*frames.get_xlim(), 100)
     bits.plot(x, uncoded_ber(x), color="0.45", linewidth=1, label="uncoded BPSK")
     draw_shannon_limit(bits)
     bits.set(xlabel=EBN0_LABEL, ylabel="Bit error rate", xlim=frames.get_xlim(), ylim=(min(bottom, 0.01), 0.6))

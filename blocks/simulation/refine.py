@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..codes.crc import Crc
-from ..codes.design import Layout, build_code, expected_threshold_db, ranked_layouts
+from ..codes.design.dense import Layout, build_code, expected_threshold_db, ranked_layouts
 from .sweeps import sweep
 from .trial import Counts
 from .workers import Workers
@@ -34,7 +34,8 @@ def refine_layout(
     """
     deadline = time.monotonic() + seconds
     field = _contenders(k, crc, max_symbols)
-    favourite, tried = field[0], len(field)
+    favourite = field[0]
+    tried = len(field)
     ebn0_db = round(expected_threshold_db(k, favourite, crc) - _HARDER_DB, 2)
 
     def race(layouts: list[Layout], shares_left: int, seed: int) -> dict[Layout, Counts]:

@@ -13,11 +13,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..codes.arrays import real_number, whole_number
 from ..codes.code import Code
-from ..errors import InputError
 from ..radio.noise import random_bits
-from ..text import read_text, write_text
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
+from ..support.text import read_text, write_text
 from .trial import COUNT_NAMES, Counts
 
 FORMAT, VERSION = "psilink-sweep", 1
@@ -100,7 +100,8 @@ class SweepResult:
         write_text(Path(path), self.to_json())
 
     def save_csv(self, path: str | PathLike[str]) -> None:
-        rows, text = self.rows(), io.StringIO()
+        rows = self.rows()
+        text = io.StringIO()
         writer = csv.DictWriter(text, ["version", *rows[0]], lineterminator="\n")
         writer.writeheader()
         for row in rows:

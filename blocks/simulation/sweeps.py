@@ -13,10 +13,10 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codes.arrays import real_number
 from ..codes.catalogue import load_code, warm_up
 from ..codes.code import Code
-from ..errors import InputError, RunError
+from ..support.checks import real_number
+from ..support.errors import InputError, RunError
 from .results import Curve, SweepResult
 from .trial import Counts, Trial
 from .workers import Workers, open_workers, run_pickled

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codes.arrays import Floats
 from ..codes.code import Code
 from ..radio.bpsk import bpsk
 from ..radio.noise import add_noise, noise_sigma, random_bits
+from ..support.arrays import Floats
+from ..support.units import esn0_from_ebn0
 from ..theory.statistics import error_interval
 
 _BATCH_SYMBOLS = 1 << 19
 
 
-class Mishap(NamedTuple):
+class FrameError(NamedTuple):
     """A frame that was lost or wrong."""
 
     number: int
@@ -27,7 +28,7 @@ class Mishap(NamedTuple):
 class Trial(NamedTuple):
     first: int
     frames: int
-    mishaps: list[Mishap]
+    errors: list[FrameError]
     seconds: float
 
 
@@ -69,13 +70,13 @@ class Counts:
         So the counts do not depend on how the frames were shared out.
         """
         assert trial.first == self.frames
-        for mishap in trial.mishaps:
-            self.wrong += mishap.passed_as_good
-            self.lost += not mishap.passed_as_good
-            self.bit_errors += mishap.bit_errors
-            self.bit_errors_squared += mishap.bit_errors**2
+        for error in trial.errors:
+            self.wrong += error.passed_as_good
+            self.lost += not error.passed_as_good
+            self.bit_errors += error.bit_errors
+            self.bit_errors_squared += error.bit_errors**2
             if self.errors == most_errors:
-                self.frames = mishap.number + 1
+                self.frames = error.number + 1
                 return
         self.frames += trial.frames
 
@@ -92,21 +93,22 @@ def channel_llrs(codewords: np.ndarray, esn0_db: float, seed: int, numbers: np.n
 
 
 def esn0_db_of(code: Code, ebn0_db: float) -> float:
-    return ebn0_db + 10 * math.log10(code.k / code.n)
+    return esn0_from_ebn0(ebn0_db, code.k, code.n)
 
 
 def run_trial(code: Code, ebn0_db: float, seed: int, first: int, frames: int) -> Trial:
     """Frames `first` onward. They are the ones that the link sends with the same seed."""
-    started, mishaps = time.process_time(), []
+    started = time.process_time()
+    errors = []
     size = max(1, _BATCH_SYMBOLS // code.n)
     for start in range(first, first + frames, size):
         numbers = np.arange(start, min(start + size, first + frames))
         payload = random_bits(code.k, seed, numbers)
         out = code.decode(channel_llrs(code.encode(payload), esn0_db_of(code, ebn0_db), seed, numbers))
-        errors = np.count_nonzero(out.bits != payload, axis=1)
-        bad = np.flatnonzero(~out.ok | (errors > 0))
-        mishaps += [Mishap(int(numbers[i]), bool(out.ok[i]), int(errors[i])) for i in bad]
-    return Trial(first, frames, mishaps, time.process_time() - started)
+        bit_errors = np.count_nonzero(out.bits != payload, axis=1)
+        bad = np.flatnonzero(~out.ok | (bit_errors > 0))
+        errors += [FrameError(int(numbers[i]), bool(out.ok[i]), int(bit_errors[i])) for i in bad]
+    return Trial(first, frames, errors, time.process_time() - started)
 
 
 def simulate(code: Code, ebn0_db: float, frames: int, seed: int = 0) -> Counts:

@@ -17,10 +17,10 @@ from types import ModuleType
 
 import numpy as np
 
-from ..codes.arrays import whole_number
 from ..codes.catalogue import warm_up
 from ..codes.code import Code
-from ..errors import InputError
+from ..support.checks import whole_number
+from ..support.errors import InputError
 from .trial import Trial, run_trial
 
 _CONNECT_SECONDS = 10
@@ -86,7 +86,8 @@ def _end_with_parent(lifeline: Connection) -> None:
 class _Process(SpawnProcess):
     def start(self) -> None:
         # Hide the user's script, which the worker would otherwise run again unless it had a main guard.
-        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        main = sys.modules["__main__"]
+        sys.modules["__main__"] = ModuleType("__main__")
         try:
             super().start()
         finally:

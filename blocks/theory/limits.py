@@ -28,7 +28,8 @@ def orthogonal_fer(k: ArrayLike, ebn0_db: ArrayLike) -> Array:
     mean = np.sqrt(2 * bits * from_db(ebn0_db)[..., None])
     # The integrand lives near the wrong signals' typical maximum, or half-way to the mean if that is further.
     typical = np.sqrt(2 * bits * np.log(2))
-    low, high = np.minimum(typical, mean) - 10, np.minimum(np.maximum(typical, mean / 2), mean) + 10
+    low = np.minimum(typical, mean) - 10
+    high = np.minimum(np.maximum(typical, mean / 2), mean) + 10
     x = low + (high - low) * np.linspace(0, 1, 4001)
     log_rivals = bits * np.log(2) + np.log1p(-(2.0**-bits))
     log_hazard = np.where(x > 8, log_ndtr(-x), np.log(-log_ndtr(np.minimum(x, 8))))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .gaussian import Array, bi_awgn_capacity, log_mmse, to_db
 from .weight3 import x_lambda
 

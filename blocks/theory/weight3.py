@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .gaussian import Array, bisect, from_db, mean_tanh, q_function
 
 # Below this distance from c = 1, the recursion for P_l has long since reached 1/2 to within 1e-9.
@@ -39,7 +39,8 @@ def biorthogonal_bound(m: ArrayLike, ebn0_db: ArrayLike) -> Array:
 
     The paper gives it for Eb/N0 between ln 2 and 4 ln 2. Below, it is 1; above, the union bound takes over.
     """
-    snr, limit = from_db(ebn0_db), np.log(2)
+    snr = from_db(ebn0_db)
+    limit = np.log(2)
     exponent = np.where(snr < 4 * limit, np.maximum(np.sqrt(snr) - np.sqrt(limit), 0) ** 2, snr / 2 - limit)
     return np.asarray(np.exp(-np.asarray(m) * exponent))
 
@@ -63,12 +64,15 @@ def g_c(c: ArrayLike, x: ArrayLike, sigma: ArrayLike) -> Array:
 def _tanh_moments(c: ArrayLike, x: ArrayLike, sigma: ArrayLike) -> tuple[Array, Array]:
     """E tanh(h) and E tanh(h)^2 for h ~ N(c x, c sigma^2)."""
     mean, spread = np.broadcast_arrays(np.multiply(c, x), np.sqrt(np.asarray(c, float)) * np.asarray(sigma, float))
-    mean, spread, t = mean[..., None], spread[..., None], np.arange(-20, 20.1, 0.125)
+    mean = mean[..., None]
+    spread = spread[..., None]
+    t = np.arange(-20, 20.1, 0.125)
     density = np.exp(-t * t / 2) / np.sqrt(2 * np.pi) * 0.125
     values = np.tanh(mean + spread * t)
     narrow = (values * density).sum(-1), (values**2 * density).sum(-1)
     # A wide Gaussian would step over tanh's bend, so integrate over h instead, by parts.
-    width, slope = np.maximum(spread, 1), 0.125 / np.cosh(t) ** 2
+    width = np.maximum(spread, 1)
+    slope = 0.125 / np.cosh(t) ** 2
     z = (t - mean) / width
     wide = (slope * q_function(z)).sum(-1) - 1, 1 - (slope * np.exp(-z * z / 2) / width).sum(-1) / np.sqrt(2 * np.pi)
     return np.where(spread[..., 0] < 1, narrow[0], wide[0]), np.where(spread[..., 0] < 1, narrow[1], wide[1])
@@ -130,5 +134,6 @@ def p_infinity(c: ArrayLike, m: int | None = None, proof: bool = False) -> Array
 
 def p_soft(c: ArrayLike, m: int | None = None, proof: bool = False) -> Array:
     """The BER of Psi_soft with no known bits. `m` and `proof` are as in `crossover_probabilities`."""
-    crossed, tail = p_infinity(c, m, proof), frozen_ber(c, 0)
+    crossed = p_infinity(c, m, proof)
+    tail = frozen_ber(c, 0)
     return (1 - crossed) * tail + crossed * (1 - tail)

@@ -8,8 +8,8 @@ import numpy as np
 
 from psilink import blocks
 from psilink.blocks.codes import load_code
-from psilink.blocks.text import write_text
-from psilink.flowgraphs.iq_link import Channel, build, summarise
+from psilink.blocks.support.text import write_text
+from psilink.tools.iq_link import Channel, build, summarise
 
 FILE = Path(__file__).parents[1] / "data" / "bursts.json"
 SEED = 2027  # never used while designing or tuning

@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from psilink.blocks.codes import Crc, MultilevelCode, design_code, load_code, paper_scheme
-from psilink.blocks.codes import design as designer
 from psilink.blocks.codes.crc import crc_of_length
-from psilink.blocks.codes.onsager import new_scratch
-from psilink.blocks.codes.search import Beliefs, Search
-from psilink.blocks.codes.stages import demodulate_frames
+from psilink.blocks.codes.design import dense as designer
+from psilink.blocks.codes.multilevel.search import Beliefs, Search
 from psilink.blocks.simulation import open_workers, sweep
 
 DATA = Path(__file__).parents[1] / "data"
@@ -37,12 +35,12 @@ class OneSignOnly(StepByStep):
     """Psi_soft never tries the complement of the word that it settles on."""
 
     def demodulate(self, couplings, candidates):
-        beliefs, stage = super().demodulate(couplings, candidates), candidates.stage
-        received, frames = self._received(couplings, candidates)
-        options = self.schedules[candidates.list_size].table[stage], 1, self.settings.iterations
-        outputs = new_scratch(couplings), beliefs.llr, beliefs.candidates.scores
-        demodulate_frames(received, frames, *options, candidates.words, *outputs)
-        return beliefs
+        schedule = self.schedules[candidates.list_size]
+        self.schedules[candidates.list_size] = schedule._replace(list_size=1)  # as on a first try
+        try:
+            return super().demodulate(couplings, candidates)
+        finally:
+            self.schedules[candidates.list_size] = schedule
 
 
 def variant(code, name, search=Search, **settings):

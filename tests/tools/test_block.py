@@ -5,8 +5,8 @@ import pytest
 
 from psilink.blocks import BITS, LLR, ArraySink, ErrorMeter, RandomSource, ZmqSink, ZmqSource
 from psilink.blocks.simulation.trial import esn0_db_of
-from psilink.flowgraphs.link_report import LinkConditions
-from psilink.flowgraphs.nbiot_link import build
+from psilink.tools.link_report import LinkConditions
+from psilink.tools.link_variants import build
 from support import noisy_frames
 from support.peers import finish, free_address, read_until
 from support.threads import QueueSink, QueueSource, running

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from psilink.blocks import RunError
-from psilink.blocks.interop.gnuradio_install import gnuradio_python
+
+from ..gnuradio_install import gnuradio_python
 
 
 @contextmanager

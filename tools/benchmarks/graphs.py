@@ -10,9 +10,10 @@ from psilink.blocks import ANY, LLR, Block, ErrorMeter, Flowgraph, NullSink
 from psilink.blocks.codes import MultilevelCode
 from psilink.blocks.simulation import open_workers, simulate, sweep
 from psilink.blocks.simulation.trial import esn0_db_of
-from psilink.flowgraphs.link_report import LinkConditions
-from psilink.flowgraphs.nbiot_link import EBN0_DB, build
 
+from ..link import EBN0_DB
+from ..link_report import LinkConditions
+from ..link_variants import build
 from .gnuradio_peer import gnuradio
 from .kernels import frames_at
 from .measure import Row, compare, timed
@@ -20,14 +21,17 @@ from .measure import Row, compare, timed
 
 class _Replay(Block):
     def __init__(self, batch: np.ndarray, times: int, port: blocks.Port = ANY) -> None:
-        self.batch, self.times, self.outputs = batch, times, {"out": port}
+        self.batch = batch
+        self.times = times
+        self.outputs = {"out": port}
 
     def generate(self) -> Iterable[np.ndarray]:
         return [self.batch] * self.times
 
 
 def transport() -> Iterator[Row]:
-    batch, times = np.ones((1, 1 << 17), np.complex64), 400
+    batch = np.ones((1, 1 << 17), np.complex64)
+    times = 400
     samples = batch.size * times
     with gnuradio() as ask:
         if ask:
@@ -37,7 +41,8 @@ def transport() -> Iterator[Row]:
 
 
 def link() -> Iterator[Row]:
-    code, frames = MultilevelCode.load(), 6000
+    code = MultilevelCode.load()
+    frames = 6000
     conditions = LinkConditions(code, 1, EBN0_DB, esn0_db_of(code, EBN0_DB))
 
     def flowgraph(frames: int = frames) -> None:
@@ -55,7 +60,8 @@ def link() -> Iterator[Row]:
 
 def workers() -> Iterator[Row]:
     code = MultilevelCode.load()
-    batch, times = frames_at(code, EBN0_DB, np.arange(code.batch_frames)), 100
+    batch = frames_at(code, EBN0_DB, np.arange(code.batch_frames))
+    times = 100
 
     def seconds(count: int, transport: str) -> float:
         decoder = blocks.Replicated(blocks.MultilevelDecoder(code), count)

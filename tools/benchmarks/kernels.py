@@ -10,11 +10,12 @@ import numpy as np
 
 from psilink.blocks import AwgnChannel, Frames
 from psilink.blocks.codes import CmCode, MultilevelCode, PolarCode
-from psilink.blocks.codes.arrays import Floats
-from psilink.blocks.codes.couplings import Couplings
-from psilink.blocks.codes.onsager import onsager
+from psilink.blocks.codes.cm.couplings import Couplings
+from psilink.blocks.codes.cm.onsager import onsager
 from psilink.blocks.radio import random_bits
 from psilink.blocks.simulation.trial import channel_llrs, esn0_db_of
+from psilink.blocks.support.arrays import Floats, bit_reversed
+from psilink.blocks.support.units import esn0_from_ebn0
 
 from .gnuradio_peer import gnuradio
 from .measure import Row, Sample, compare, timed
@@ -43,14 +44,15 @@ def polar() -> Iterator[Row]:
 
 
 def _polar_row(ask: Callable[..., float], file: Path, n: int, k: int, list_size: int, frames: int, bar: float) -> Row:
-    esn0_db, numbers = 2 + 10 * np.log10(k / n), np.arange(frames)
+    esn0_db = esn0_from_ebn0(2, k, n)
+    numbers = np.arange(frames)
     code = PolarCode.design(n, k, esn0_db)
     llr = channel_llrs(code.encode(random_bits(k, 0, numbers)), esn0_db, 0, numbers)
     # The same frames, in GNU Radio's sign and bit-reversed order.
-    (-llr[:, np.arange(n).reshape([2] * (n.bit_length() - 1)).T.ravel()]).tofile(file)
+    (-llr[:, bit_reversed(n)]).tofile(file)
     return compare(
         f"Polar ({n}, {k}), " + (f"list {list_size}" if list_size > 1 else "SC in batches") + ", 2 dB",
-        "GNU Radio's polar_decoder_sc" + "_list" * (list_size > 1),
+        "GNU Radio's polar_decoder_sc" + ("_list" if list_size > 1 else ""),
         timed(lambda: code.decode(llr, list_size), frames, repeats=4),
         lambda: ask(n=n, frozen=code.frozen.tolist(), list_size=list_size, llr_file=str(file)),
         "faster",
@@ -59,10 +61,12 @@ def _polar_row(ask: Callable[..., float], file: Path, n: int, k: int, list_size:
 
 
 def psi_soft() -> Iterator[Row]:
-    rng, iterations = np.random.default_rng(0), 200
+    rng = np.random.default_rng(0)
+    iterations = 200
     for m in (512, 2048):
         couplings = Couplings.of(rng.standard_normal((1, CmCode(m).n), np.float32) / m**0.5, m, 0)
-        word, matrix = np.zeros(m, np.uint8), rng.standard_normal((m, m), np.float32)
+        word = np.zeros(m, np.uint8)
+        matrix = rng.standard_normal((m, m), np.float32)
         ours = timed(partial(onsager, couplings, word, (0, m, 1), iterations, -1.0), iterations)
         theirs = timed(partial(np.matmul, matrix, matrix[0].copy()), repeats=iterations)
         yield compare(
@@ -93,6 +97,7 @@ def _mean_decoding_time(code: MultilevelCode, ebn0_db: float, frames: int, numbe
 
 
 def channel() -> Iterator[Row]:
-    frames, block = Frames.of(np.ones((14, 35_200), np.float32)), AwgnChannel(-22)
+    frames = Frames.of(np.ones((14, 35_200), np.float32))
+    block = AwgnChannel(-22)
     ours = timed(lambda: list(block.process("in", frames)), repeats=20)
     yield compare("AwgnChannel, 14 frames of iot128", NUMPY_NOISE, ours, numpy_noise(frames.data.size), "faster", 2)

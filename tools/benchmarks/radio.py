@@ -19,7 +19,8 @@ _PROFILE, _EBN0_DB = "iot256", 2.5
 def receiver() -> Iterator[Row]:
     code = MultilevelCode.load(_PROFILE)
     with tempfile.TemporaryDirectory() as folder:
-        slow, fast = Path(folder) / "slow.cu8", Path(folder) / "fast.cu8"
+        slow = Path(folder) / "slow.cu8"
+        fast = Path(folder) / "fast.cu8"
         for path, rate, centre, bursts, bar in (slow, 60_000, 0, 4, 10), (fast, 2_400_000, 250_000, 1, 1):
             _record(code, path, rate, centre, bursts)
             ours = timed(partial(_receive, code, path, rate, centre), path.stat().st_size / 2 / rate)

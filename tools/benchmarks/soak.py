@@ -10,9 +10,9 @@ import numpy as np
 from psilink.blocks import BITS, Block, ErrorMeter, Frames, InputError, RandomSource, RunError
 from psilink.blocks.codes import MultilevelCode
 from psilink.blocks.simulation.trial import esn0_db_of
-from psilink.flowgraphs.link_report import LinkConditions
-from psilink.flowgraphs.nbiot_link import build
 
+from ..link_report import LinkConditions
+from ..link_variants import build
 from .footprint import once
 from .measure import Row
 
@@ -41,7 +41,9 @@ class _JitterySink(Block):
 def soak(frames: int = 1_000_000) -> Iterator[Row]:
     if not Path("/proc/self/statm").exists():
         raise InputError("the soak benchmark reads its memory from /proc, so it needs Linux")
-    code, sink, meter = MultilevelCode.load("iot40"), _JitterySink(), ErrorMeter()
+    code = MultilevelCode.load("iot40")
+    sink = _JitterySink()
+    meter = ErrorMeter()
     link = LinkConditions(code, 1, _EBN0_DB, esn0_db_of(code, _EBN0_DB))
     build(link, RandomSource(code.k, frames), sink, meter, 0, 0).run()
     faults = frames - min(sink.frames, meter.frames_ok)

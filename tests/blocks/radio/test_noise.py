@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from psilink.blocks.codes.jit import kernel
 from psilink.blocks.radio import add_noise, random_bits
 from psilink.blocks.radio.noise import _gaussian_pair
+from psilink.blocks.support.jit import kernel
 
 MASK, GOLDEN = 2**64 - 1, 0x9E3779B97F4A7C15
 

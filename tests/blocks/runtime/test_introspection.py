@@ -17,6 +17,7 @@ from psilink.blocks import (
     Replicated,
     Throttle,
 )
+from psilink.blocks.support.notices import Notices
 from support import until
 from support.threads import QueueSink, QueueSource, running
 
@@ -80,3 +81,18 @@ def test_diagrams(cli):
     )
     graph = Flowgraph().connect(RandomSource(8).named('a"b'), NullSink())
     assert graph.draw() == 'flowchart TD\n    b0["a#34;b"]\n    b1["NullSink"]\n    b0 -->|"8 bits"| b1\n'
+
+
+def test_losses_are_what_blocks_declare_whatever_their_wording():
+    class Leaky(Block):
+        inputs = {"in": ANY}
+        notices = Notices("Leaky")
+
+        def work(self, frames):
+            self.notices.count("gaps", "only a remark")
+            self.notices.count_loss("spills", "a real loss")
+
+        def losses(self):
+            return self.notices.losses
+
+    assert Flowgraph().connect(ArraySource([[1]]), Leaky()).run().losses == {"spills": 1}

@@ -12,7 +12,7 @@ import pytest
 from psilink.blocks import InputError
 from psilink.blocks.codes import load_code
 from psilink.blocks.simulation import Counts, Curve, SweepResult, open_workers, simulate, sweep
-from psilink.blocks.simulation.trial import Mishap, Trial, run_trial
+from psilink.blocks.simulation.trial import FrameError, Trial, run_trial
 from support import PSILINK, alive, until
 
 CODE = "tbcc:40"
@@ -32,7 +32,9 @@ def counted_in_one_go(ebn0_db, errors, frames, seed=0):
 
 def test_counts_stop_at_the_frame_that_reaches_the_limit():
     counts = Counts()
-    counts.add(Trial(0, 10, [Mishap(2, False, 5), Mishap(6, True, 1), Mishap(8, False, 3)], 0), most_errors=2)
+    counts.add(
+        Trial(0, 10, [FrameError(2, False, 5), FrameError(6, True, 1), FrameError(8, False, 3)], 0), most_errors=2
+    )
     assert counts == Counts(frames=7, lost=1, wrong=1, bit_errors=6, bit_errors_squared=26)
 
 

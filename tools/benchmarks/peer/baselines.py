@@ -10,9 +10,11 @@ from gnuradio import blocks, fec, gr, zeromq
 
 def polar(n: int, frozen: list[int], list_size: int, llr_file: str) -> float:
     """A frame."""
-    code, llr = (n, n - len(frozen), frozen, [0] * len(frozen)), np.fromfile(llr_file, np.float32)
+    code = (n, n - len(frozen), frozen, [0] * len(frozen))
+    llr = np.fromfile(llr_file, np.float32)
     decoder = fec.polar_decoder_sc_list.make(list_size, *code) if list_size > 1 else fec.polar_decoder_sc.make(*code)
-    graph, source = gr.top_block(), blocks.vector_source_f(llr.tolist())
+    graph = gr.top_block()
+    source = blocks.vector_source_f(llr.tolist())
     graph.connect(source, fec.decoder(decoder, gr.sizeof_float, gr.sizeof_char), blocks.null_sink(gr.sizeof_char))
     started = time.process_time()
     graph.run()
@@ -21,16 +23,19 @@ def polar(n: int, frozen: list[int], list_size: int, llr_file: str) -> float:
 
 def push_pull(seconds: float) -> float:
     """A sample, in an endless stream. GNU Radio's sockets have no end of stream to wait for."""
-    size, graph = gr.sizeof_gr_complex, gr.top_block()
+    size = gr.sizeof_gr_complex
+    graph = gr.top_block()
     push = zeromq.push_sink(size, 1, "tcp://127.0.0.1:*", 100, False, 64)
     pull = zeromq.pull_source(size, 1, push.last_endpoint(), 100, False, 64)
     graph.connect(blocks.null_source(size), push)
     graph.connect(pull, blocks.null_sink(size))
     graph.start()
     time.sleep(seconds)
-    started, before = time.process_time(), pull.nitems_written(0)
+    started = time.process_time()
+    before = pull.nitems_written(0)
     time.sleep(seconds)
-    spent, samples = time.process_time() - started, int(pull.nitems_written(0) - before)
+    spent = time.process_time() - started
+    samples = int(pull.nitems_written(0) - before)
     graph.stop()
     graph.wait()
     return spent / samples

@@ -1,0 +1,29 @@
+"""The Gaussian channel, for real symbols."""
+
+from collections.abc import Iterable
+
+from ..radio.noise import ESN0_RANGE_DB, add_noise, as_seed, noise_sigma
+from ..runtime import SYMBOLS, Block, Frames
+
+
+class AwgnChannel(Block):
+    """Adds real Gaussian noise of variance N0/2, for symbols of unit energy.
+
+    A frame's noise depends on the seed and the frame's number only. Give each channel its own seed.
+    """
+
+    inputs = {"in": SYMBOLS}
+    outputs = {"out": SYMBOLS}
+    rate_change = 1
+    tunable = {"esn0_db": ESN0_RANGE_DB}
+
+    def __init__(self, esn0_db: float, seed: int = 0) -> None:
+        noise_sigma(esn0_db)
+        self.esn0_db = esn0_db
+        self.seed = int(as_seed(seed))
+
+    def prepare(self) -> None:
+        add_noise([[0.0]], 1.0, 0, [0])
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        yield frames.carrying(add_noise(frames.data, noise_sigma(self.esn0_db), self.seed, frames.numbers))

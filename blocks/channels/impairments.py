@@ -1,0 +1,193 @@
+"""What radios and the air do to IQ samples. Random ones depend on their seed, not on how the stream is cut."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..filters.streams import IqStream, ResampledStream, silence
+from ..radio.fading import fading_gains
+from ..radio.filters import Filter, Resampler, lowpass, mix
+from ..radio.noise import as_seed, complex_noise
+from ..runtime import Frames
+from ..support.arrays import Samples
+from ..support.checks import real_number, whole_number
+
+_THERMAL, _PHASE, _IMPULSE_TIMES, _IMPULSE_VALUES = range(1, 5)  # independent noises for one seed
+_HUGE = 1e12
+
+
+def _interpolator() -> Filter:
+    """Flat over 84% of the band."""
+    return lowpass(0.42, 0.58)
+
+
+def _rate(sample_rate: float) -> float:
+    return real_number(sample_rate, "sample_rate", 1e-3, 1e10)
+
+
+class Gain(IqStream):
+    """Amplifies by so many dB."""
+
+    tunable = {"db": (-200, 200)}
+
+    def __init__(self, db: float) -> None:
+        self.db = real_number(db, "db", *self.tunable["db"])
+
+    def transform(self, samples: Samples) -> Samples:
+        return samples * np.float32(10 ** (self.db / 20))
+
+
+class IqNoise(IqStream):
+    """Adds white Gaussian noise, with this mean square a complex sample."""
+
+    tunable = {"power": (0, _HUGE)}
+
+    def __init__(self, power: float, seed: int = 0) -> None:
+        self.power = real_number(power, "power", 0, _HUGE)
+        self.seed = int(as_seed(seed))
+
+    def transform(self, samples: Samples) -> Samples:
+        return samples + np.float32(self.power**0.5) * complex_noise(self.seed, _THERMAL, self.position, samples.size)
+
+
+class Delay(ResampledStream):
+    """Delays by any number of samples, whole or not."""
+
+    def __init__(self, samples: float) -> None:
+        self.resampler = Resampler(_interpolator(), 1, -real_number(samples, "samples", 0, 1 << 26))
+
+
+class ClockError(ResampledStream):
+    """The transmitter's clock is so many parts in a million fast, so its signal arrives shorter."""
+
+    def __init__(self, ppm: float) -> None:
+        self.resampler = Resampler(_interpolator(), 1 + real_number(ppm, "ppm", -1e5, 1e5) * 1e-6)
+
+
+class FrequencyOffset(IqStream):
+    """Shifts by `hz` at first, and by `drift` Hz more each second."""
+
+    def __init__(self, sample_rate: float, hz: float, drift: float = 0.0) -> None:
+        self._frequency = real_number(hz, "hz", -_HUGE, _HUGE) / _rate(sample_rate)
+        self._curvature = real_number(drift, "drift", -_HUGE, _HUGE) / 2 / sample_rate**2
+
+    def transform(self, samples: Samples) -> Samples:
+        at, frequency, curvature = self.position, self._frequency, self._curvature
+        return mix(samples, at * (frequency + at * curvature), frequency + 2 * at * curvature, curvature)
+
+
+class PhaseNoise(IqStream):
+    """A random walk of phase, which widens a pure tone to a line of this full width at half power."""
+
+    def __init__(self, sample_rate: float, linewidth_hz: float, seed: int = 0) -> None:
+        variance = 2 * math.pi * real_number(linewidth_hz, "linewidth_hz", 0, _HUGE) / _rate(sample_rate)
+        self._step = math.sqrt(2 * variance)
+        self._phase = 0.0
+        self.seed = int(as_seed(seed))
+
+    def transform(self, samples: Samples) -> Samples:
+        walk = complex_noise(self.seed, _PHASE, self.position, samples.size).real
+        phases = self._phase + self._step * np.cumsum(walk, dtype=float)
+        self._phase = float(phases[-1] % (2 * math.pi)) if phases.size else self._phase
+        angles = phases.astype(np.float32)
+        return np.asarray(samples * (np.cos(angles) + 1j * np.sin(angles)), np.complex64)
+
+
+class Fading(IqStream):
+    """Slow flat fading of unit mean power: Rayleigh, or Rician with a steady path `k_factor` times as strong."""
+
+    def __init__(self, sample_rate: float, doppler_hz: float, k_factor: float = 0.0, seed: int = 0) -> None:
+        self._doppler = real_number(doppler_hz, "doppler_hz", 0, _rate(sample_rate) / 2) / sample_rate
+        self.k_factor = real_number(k_factor, "k_factor", 0, _HUGE)
+        self.seed = int(as_seed(seed))
+
+    def transform(self, samples: Samples) -> Samples:
+        return samples * fading_gains(self._doppler, self.k_factor, self.seed, self.position, samples.size)
+
+
+class DcOffset(IqStream):
+    """Adds a constant."""
+
+    def __init__(self, real: float, imaginary: float = 0.0) -> None:
+        self.offset = complex(*(real_number(part, "the offset", -_HUGE, _HUGE) for part in (real, imaginary)))
+
+    def transform(self, samples: Samples) -> Samples:
+        return samples + np.complex64(self.offset)
+
+
+class Tones(IqStream):
+    """Adds a steady tone of this power at each frequency."""
+
+    def __init__(self, sample_rate: float, hz: Sequence[float], power: float) -> None:
+        self._frequencies = [real_number(f, "hz", -_HUGE, _HUGE) / _rate(sample_rate) for f in np.ravel(hz).tolist()]
+        self.power = real_number(power, "power", 0, _HUGE)
+
+    def transform(self, samples: Samples) -> Samples:
+        level = np.full(samples.size, self.power**0.5, np.complex64)
+        return sum((mix(level, self.position * f, f) for f in self._frequencies), samples)
+
+
+class Impulses(IqStream):
+    """Adds single-sample Gaussian impulses of this mean power, at random times."""
+
+    def __init__(self, sample_rate: float, per_second: float, power: float, seed: int = 0) -> None:
+        self._chance = real_number(per_second, "per_second", 0, _rate(sample_rate)) / sample_rate
+        self.power = real_number(power, "power", 0, _HUGE)
+        self.seed = int(as_seed(seed))
+
+    def transform(self, samples: Samples) -> Samples:
+        times, values = (
+            complex_noise(self.seed, s, self.position, samples.size) for s in (_IMPULSE_TIMES, _IMPULSE_VALUES)
+        )
+        struck = np.exp(-(abs(times) ** 2)) < self._chance  # uniform, because the power is exponential
+        return np.asarray(samples + np.float32(self.power**0.5) * values * struck)
+
+
+class Quantiser(IqStream):
+    """An analogue-to-digital converter of so many bits, which clips at +-full_scale."""
+
+    def __init__(self, bits: int, full_scale: float = 1.0) -> None:
+        self._top = 2 ** (whole_number(bits, "bits", 1, 24) - 1) - 0.5
+        self._step = real_number(full_scale, "full_scale", 1e-12, _HUGE) / self._top
+
+    def transform(self, samples: Samples) -> Samples:
+        levels = np.floor(np.ascontiguousarray(samples).view(np.float32) / np.float32(self._step)) + np.float32(0.5)
+        return np.asarray(levels.clip(-self._top, self._top) * np.float32(self._step)).view(np.complex64)
+
+
+class RandomOffsets(IqStream):
+    """Gives each burst its own start, phase, frequency, drift and clock error, uniform within these limits.
+
+    The pause before a burst is up to `pause` of its length. The frequency is that at the burst's middle.
+    """
+
+    def __init__(
+        self, sample_rate: float, offset_hz: float = 1000.0, drift: float = 0.2, clock_ppm: float = 20.0,
+        pause: float = 0.25, seed: int = 0,
+    ) -> None:  # fmt: skip
+        self._limits = np.array(
+            [
+                0.5,
+                real_number(offset_hz, "offset_hz", 0, _HUGE) / _rate(sample_rate),
+                real_number(drift, "drift", 0, _HUGE) / 2 / sample_rate**2,
+                real_number(clock_ppm, "clock_ppm", 0, 1e5) * 1e-6,
+            ]
+        )
+        self.pause = real_number(pause, "pause", 0, 100)
+        self.seed = int(as_seed(seed))
+        self._filter = _interpolator()
+        self._bursts = 0
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for samples in frames.data:
+            if "offset" in frames.tags:  # a gap between bursts
+                yield from self.send(samples)
+                continue
+            rng = np.random.default_rng([self.seed, self._bursts])
+            self._bursts = self._bursts + 1
+            phase, frequency, curvature, clock = rng.uniform(-self._limits, self._limits)
+            for piece in silence(int(rng.random() * self.pause * samples.size)):
+                yield from self.send(piece)
+            moved = self._filter.at(samples, -rng.random(), 1 + clock, math.ceil(samples.size / (1 + clock)))
+            yield from self.send(mix(moved, phase, frequency - curvature * moved.size, curvature))

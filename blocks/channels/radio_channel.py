@@ -1,0 +1,54 @@
+"""The impairments of a whole radio link, as one block."""
+
+import math
+
+import numpy as np
+
+from ..codes import Code
+from ..radio.channel import Channel
+from ..radio.noise import as_seed
+from ..radio.ranges import SearchRanges
+from ..radio.waveform import AMPLITUDE, Burst, check_rates
+from ..runtime import Block, Composite
+from ..support.checks import real_number, whole_number
+from .impairments import DcOffset, Fading, Gain, Impulses, IqNoise, PhaseNoise, Quantiser, RandomOffsets, Tones
+
+
+class RadioChannel(Composite):
+    """What `channel` describes, for bursts of `code`. The gain is random, and there is always a DC offset.
+
+    RandomOffsets > (Fading) > (PhaseNoise) > IqNoise > (Tones) > (Impulses) > DcOffset > (Quantiser) > Gain
+    """
+
+    def __init__(self, code: Code, channel: Channel, seed: int = 0) -> None:
+        self.sample_rate = rate = channel.sample_rate
+        self.symbol_rate = channel.symbol_rate
+        check_rates(self.symbol_rate, rate)
+        burst = Burst(code.k, code.n)
+        searched = SearchRanges.of(burst, self.symbol_rate)
+        noise = burst.noise_power(real_number(channel.ebn0_db, "--ebn0", -100, 100), rate / self.symbol_rate)
+        deviation = math.sqrt((noise + AMPLITUDE**2) / 2)
+        rng = np.random.default_rng(as_seed(seed))
+        gain_db = rng.uniform(-40, 40)
+
+        offset_hz = searched.offset_hz if channel.offset_hz is None else channel.offset_hz
+        drift = searched.drift_hz_per_second if channel.drift is None else channel.drift
+        clock_ppm = searched.clock_ppm if channel.clock_ppm is None else channel.clock_ppm
+        chain: list[Block] = [RandomOffsets(rate, offset_hz, drift, clock_ppm, seed=seed)]
+        if channel.doppler_hz:
+            chain.append(Fading(rate, channel.doppler_hz, channel.k_factor, seed))
+        if channel.linewidth_hz:
+            chain.append(PhaseNoise(rate, channel.linewidth_hz, seed))
+        chain.append(IqNoise(noise, seed))
+        if whole_number(channel.tones, "--tones", 0, 100):
+            hertz = self.symbol_rate / 4 + rng.uniform(-1, 1, channel.tones) * searched.offset_hz
+            chain.append(Tones(rate, hertz.tolist(), AMPLITUDE**2))
+        if channel.impulses_per_second:
+            chain.append(Impulses(rate, channel.impulses_per_second, 1000 * noise, seed))
+        chain.append(DcOffset(0.3 * deviation, -0.2 * deviation))
+        if channel.bits:
+            chain.append(Quantiser(channel.bits, 4 * deviation))
+        chain.append(Gain(gain_db))
+
+        self.connect(*chain)
+        self.expose(inputs={"in": chain[0]}, outputs={"out": chain[-1]})

@@ -1,0 +1,1 @@
+"""Designing a multilevel code for a payload."""

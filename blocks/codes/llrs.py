@@ -1,0 +1,41 @@
+"""LLRs from a caller: their shape and type, and which frames can be decoded at all."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support.arrays import Flags, Floats, read_only
+from ..support.checks import as_numbers
+from ..support.errors import InputError
+
+# Beyond any real confidence, and small enough that sums of LLRs stay finite in float32.
+LLR_LIMIT = 1e15
+
+
+def as_llrs(values: ArrayLike, length: int | None) -> Floats:
+    """Contiguous float32 of shape (..., length). NaN and infinity pass."""
+    array = as_numbers(values, length, "llr")
+    if array.dtype.kind in "bu":
+        raise InputError(f"llr must be signed (positive means 0), not {array.dtype}; use 1.0 - 2.0 * bits")
+    with np.errstate(over="ignore"):
+        return read_only(np.require(array, np.float32, ["C", "A"]))
+
+
+def as_finite_llrs(values: ArrayLike, length: int | None) -> Floats:
+    """As `as_llrs`, for decoders that have no way to mark a frame as bad."""
+    llr = as_llrs(values, length)
+    peak = max(llr.max(initial=0), -llr.min(initial=0))
+    if not np.isfinite(peak):
+        raise InputError("llr holds NaN or infinity; use 0 for an erased symbol and about 100 for a sure one")
+    return read_only(llr.clip(-LLR_LIMIT, LLR_LIMIT)) if peak > LLR_LIMIT else llr
+
+
+def usable_frames(llr: Floats) -> Flags:
+    """False for each frame that is all zeros, or holds NaN or an LLR beyond the limit."""
+    peak = np.maximum(llr.max(axis=-1), -llr.min(axis=-1))
+    return np.asarray((peak > 0) & (peak <= LLR_LIMIT))
+
+
+def zero_unusable(llr: Floats) -> tuple[Floats, Flags]:
+    """The frames with the unusable ones erased, and which are usable."""
+    usable = usable_frames(llr)
+    return llr if usable.all() else np.where(usable[..., None], llr, np.float32(0)), usable

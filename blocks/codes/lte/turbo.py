@@ -1,0 +1,169 @@
+"""The LTE turbo code of NB-IoT's uplink (3GPP TS 36.212, 5.1.3.2), with an exact MAP decoder."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support.arrays import Bits, Doubles, read_only, rows
+from ...support.checks import as_bits, whole_number
+from ...support.errors import InputError
+from ...support.jit import inline, kernel
+from ..code import Decoded
+from ..crc import CRC24A, Crc
+from ..llrs import as_llrs, zero_unusable
+
+# Block length K: (f1, f2) of the interleaver (f1 i + f2 i^2) mod K, from the standard's table 5.1.3-3.
+QPP = {
+    40: (3, 10), 48: (7, 12), 56: (19, 42), 64: (7, 16), 72: (7, 18), 80: (11, 20),
+    88: (5, 22), 96: (11, 24), 104: (7, 26), 112: (41, 84), 120: (103, 90), 128: (15, 32),
+    136: (9, 34), 144: (17, 108), 152: (9, 38), 160: (21, 120), 168: (101, 84), 176: (21, 44),
+    184: (57, 46), 192: (23, 48), 200: (13, 50), 208: (27, 52), 216: (11, 36), 224: (27, 56),
+    232: (85, 58), 240: (29, 60), 248: (33, 62), 256: (15, 32), 264: (17, 198), 272: (33, 68),
+    280: (103, 210), 288: (19, 36), 296: (19, 74), 304: (37, 76), 312: (19, 78), 320: (21, 120),
+    328: (21, 82), 336: (115, 84), 344: (193, 86), 352: (21, 44), 360: (133, 90), 368: (81, 46),
+    376: (45, 94), 384: (23, 48), 392: (243, 98), 400: (151, 40), 408: (155, 102), 416: (25, 52),
+    424: (51, 106), 432: (47, 72), 440: (91, 110), 448: (29, 168), 456: (29, 114), 464: (247, 58),
+    472: (29, 118), 480: (89, 180), 488: (91, 122), 496: (157, 62), 504: (55, 84), 512: (31, 64),
+    528: (17, 66), 544: (35, 68), 560: (227, 420), 576: (65, 96), 592: (19, 74), 608: (37, 76),
+    624: (41, 234), 640: (39, 80), 656: (185, 82), 672: (43, 252), 688: (21, 86), 704: (155, 44),
+    720: (79, 120), 736: (139, 92), 752: (23, 94), 768: (217, 48), 784: (25, 98), 800: (17, 80),
+    816: (127, 102), 832: (25, 52), 848: (239, 106), 864: (17, 48), 880: (137, 110), 896: (215, 112),
+    912: (29, 114), 928: (15, 58), 944: (147, 118), 960: (29, 60), 976: (59, 122), 992: (65, 124),
+    1008: (55, 84), 1024: (31, 64),
+}  # fmt: skip
+
+_STATES, _TAIL = 8, 3
+_SUREST_LLR = 30.0  # keeps the products of probabilities within float64
+
+
+class TurboCode:
+    """The mother code: payload and CRC in K bits, sent as 3K + 12. Decoding stops once the CRC passes.
+
+    >>> TurboCode(16).n
+    132
+    """
+
+    def __init__(self, k: int, crc: Crc = CRC24A, iterations: int = 8) -> None:
+        self.k = whole_number(k, "k", 1)
+        self.crc = crc
+        self.iterations = whole_number(iterations, "iterations", 1)
+        length = k + crc.bits
+        if length not in QPP:
+            nearest = sorted(sorted(QPP, key=lambda size: abs(size - length))[:2])
+            raise InputError(
+                f"NB-IoT's turbo code has no block for {k} payload bits; "
+                f"the nearest are {nearest[0] - crc.bits} and {nearest[1] - crc.bits}"
+            )
+        self.n = 3 * length + 4 * _TAIL
+        self.name = f"turbo({length})"
+        self.decoder_settings = f"{iterations=}"
+        (f1, f2) = QPP[length]
+        i = np.arange(length)
+        self._order = (f1 * i + f2 * i * i) % length
+        # For each of the two encoders, where its systematic and its parity bits stand in the codeword.
+        tail = 3 * length + 2 * np.arange(_TAIL)
+        self._systematic = np.r_[3 * i, tail], np.r_[3 * self._order, tail + 2 * _TAIL]
+        self._parity = np.r_[3 * i + 1, tail + 1], np.r_[3 * i + 2, tail + 2 * _TAIL + 1]
+
+    def encode(self, payload: ArrayLike) -> Bits:
+        """(..., k) to (..., n)."""
+        block = self.crc.append(as_bits(payload, self.k, "payload"))
+        out = np.empty((*block.shape[:-1], self.n), np.uint8)
+        for encoder, bits in enumerate((rows(block), rows(block)[:, self._order])):
+            systematic, parity = np.empty((2, len(bits), bits.shape[1] + _TAIL), np.uint8)
+            _encode(read_only(bits), systematic, parity)
+            rows(out)[:, self._systematic[encoder]], rows(out)[:, self._parity[encoder]] = systematic, parity
+        return out
+
+    def decode(self, llr: ArrayLike) -> Decoded:
+        """True LLRs (..., n) to bits (..., k) and ok (...)."""
+        received = as_llrs(llr, self.n)
+        frames, usable = zero_unusable(rows(received))
+        length = self._order.size
+        blocks, ok = np.zeros((len(frames), length), np.uint8), np.zeros(len(frames), bool)
+        pending = np.flatnonzero(usable)
+        extrinsic = np.zeros((pending.size, length))
+        forward = np.empty((length + _TAIL + 1, _STATES))
+        for _ in range(self.iterations):
+            for encoder, order in enumerate((np.arange(length), self._order)):
+                systematic = frames[pending[:, None], self._systematic[encoder]].astype(float)
+                systematic[:, :length] += extrinsic[:, order]
+                parity = frames[pending[:, None], self._parity[encoder]].astype(float)
+                told = np.empty(extrinsic.shape)
+                _extrinsic(systematic, parity, forward, np.empty((2, _STATES)), told)
+                extrinsic[:, order] = told
+            blocks[pending[:, None], self._order] = systematic[:, :length] + told < 0
+            ok[pending] = self.crc.check(blocks[pending])
+            if self.crc.bits:
+                pending, extrinsic = pending[~ok[pending]], extrinsic[~ok[pending]]
+        return Decoded(blocks[:, : self.k].reshape(*received.shape[:-1], self.k), ok.reshape(received.shape[:-1]))
+
+
+@inline
+def _branch(state: int, entering: int) -> tuple[int, int, int]:
+    """The next state, the systematic bit and the parity bit, given the bit that enters the register.
+
+    Bit 2 of the state is the newest. Feedback is 1 + D^2 + D^3, and parity 1 + D + D^3.
+    """
+    return (entering << 2) | (state >> 1), (entering ^ (state >> 1) ^ state) & 1, (entering ^ (state >> 2) ^ state) & 1
+
+
+@kernel
+def _encode(bits: Bits, systematic: Bits, parity: Bits) -> None:
+    for frame in range(len(bits)):
+        state = 0
+        for i in range(systematic.shape[1]):
+            entering = bits[frame, i] ^ _branch(state, 0)[1] if i < bits.shape[1] else 0
+            state, systematic[frame, i], parity[frame, i] = _branch(state, entering)
+
+
+@kernel
+def _extrinsic(systematic: Doubles, parity: Doubles, forward: Doubles, backward: Doubles, out: Doubles) -> None:
+    """The BCJR algorithm on probabilities, from state 0 to state 0. It overwrites the parity LLRs."""
+    steps = systematic.shape[1]
+    for frame in range(len(out)):
+        odds = parity[frame]
+        for state in range(_STATES):
+            forward[0, state] = backward[steps & 1, state] = state == 0
+        for i in range(steps):
+            odds[i] = _odds_of_one(odds[i])
+            by_bit, by_check = (1.0, _odds_of_one(systematic[frame, i])), (1.0, odds[i])
+            for state in range(_STATES):
+                forward[i + 1, state] = 0
+            for state in range(_STATES):
+                for entering in range(2):
+                    following, bit, check = _branch(state, entering)
+                    forward[i + 1, following] += forward[i, state] * by_bit[bit] * by_check[check]
+            _normalise(forward[i + 1])
+        for i in range(steps - 1, -1, -1):
+            by_bit, by_check = (1.0, _odds_of_one(systematic[frame, i])), (1.0, odds[i])
+            later = backward[(i + 1) & 1]
+            now = backward[i & 1]
+            zero = 1e-300
+            one = 1e-300
+            for state in range(_STATES):
+                now[state] = 0
+                for entering in range(2):
+                    following, bit, check = _branch(state, entering)
+                    onward = by_check[check] * later[following]
+                    now[state] += by_bit[bit] * onward
+                    zero += 0.0 if bit else forward[i, state] * onward
+                    one += forward[i, state] * onward if bit else 0.0
+            _normalise(now)
+            if i < out.shape[1]:
+                out[frame, i] = math.log(zero / one)
+
+
+@inline
+def _odds_of_one(llr: float) -> float:
+    return math.exp(-min(max(llr, -_SUREST_LLR), _SUREST_LLR))
+
+
+@inline
+def _normalise(probabilities: Doubles) -> None:
+    total = 0.0
+    for state in range(_STATES):
+        total += probabilities[state]
+    for state in range(_STATES):
+        probabilities[state] *= 1 / total

@@ -1,0 +1,1 @@
+"""The multilevel code, and its decoder's steps."""

@@ -1,0 +1,118 @@
+"""The multilevel code: a CRC, polar levels, then C_m."""
+
+from dataclasses import fields, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support.arrays import Bits, Flags, Floats, rows
+from ...support.checks import as_bits
+from ...support.errors import InputError
+from ...support.text import write_text
+from ..cm.code import encode_pairs
+from ..code import Decoded
+from ..crc import Crc
+from ..llrs import as_llrs
+from ..polar.code import PolarCode
+from ..profiles.files import DEFAULT_PROFILE, format_profile, read_profile
+from ..profiles.profile import DecoderSettings, Profile
+from .search import Candidates, Search
+
+# Frames are decoded together up to this many symbols, to share the cost of each call and message.
+_BATCH_SYMBOLS = 7 << 18
+_BATCH_FRAMES = 64
+
+
+class MultilevelCode:
+    """`k` payload bits in `n` symbols, as fixed by a profile.
+
+    >>> code = MultilevelCode.load("iot128")
+    >>> out = code.decode(1.0 - 2.0 * code.encode([1] * code.k))
+    >>> code.k, bool(out.ok), int(out.bits.sum())
+    (128, True, 128)
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        if not isinstance(profile, Profile):
+            raise InputError(f"MultilevelCode takes a Profile; to use a name or a path, write .load({profile!r})")
+        self.profile = profile
+        self.name, self.k, self.n = profile.name, profile.payload_bits, profile.symbols
+        self.decoder_settings = profile.decoder
+        self.search = Search(profile)
+        self.batch_frames = max(1, min(_BATCH_FRAMES, _BATCH_SYMBOLS // self.n))
+
+    @classmethod
+    def load(cls, profile: str | PathLike[str] = DEFAULT_PROFILE) -> Self:
+        """By a shipped profile's name, or a file's path."""
+        return cls(read_profile(profile))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_text(Path(path), format_profile(self.profile))
+
+    def with_decoder(self, **settings: Any) -> Self:
+        """The same code with some of its `DecoderSettings` changed."""
+        known = [setting.name for setting in fields(DecoderSettings)]
+        for name in settings:
+            if name not in known:
+                raise InputError(f"{name!r} is not a decoder setting; they are: {', '.join(known)}")
+        return type(self)(replace(self.profile, decoder=replace(self.profile.decoder, **settings)))
+
+    def __repr__(self) -> str:
+        return f"<MultilevelCode {self.name} k={self.k} n={self.n}>"
+
+    def encode(self, payload: ArrayLike) -> Bits:
+        """(..., k) to (..., n)."""
+        return self.encode_pairs(self.encode_levels(payload))
+
+    def encode_levels(self, payload: ArrayLike) -> Bits:
+        """The outer half of `encode`: (..., k) to the levels' codewords, (..., nodes)."""
+        message = self.profile.crc.append(as_bits(payload, self.k, "payload"))
+        words = []
+        start = 0
+        for level in self.profile.levels:
+            words.append(level.encode(message[..., start : start + level.k]))
+            start += level.k
+        return np.concatenate(words, axis=-1)
+
+    def encode_pairs(self, nodes: ArrayLike) -> Bits:
+        """The inner half of `encode`: (..., nodes) to (..., n)."""
+        return encode_pairs(as_bits(nodes, self.profile.nodes), self.profile.pilots)
+
+    def decode(self, llr: ArrayLike, **settings: Any) -> Decoded:
+        """LLRs (..., n), at any scale, to bits (..., k) and ok (...).
+
+        `settings`, such as list_size or risk, replace the profile's. A frame with NaN or infinity is not ok.
+        """
+        if settings:
+            return self.with_decoder(**settings).decode(llr)
+        received = as_llrs(llr, self.n)
+        frames = rows(received)
+        bits, ok = np.empty((len(frames), self.k), np.uint8), np.empty(len(frames), bool)
+        for first in range(0, len(frames), self.batch_frames):
+            batch = slice(first, first + self.batch_frames)
+            self._decode_batch(frames[batch], bits[batch], ok[batch])
+        return Decoded(bits.reshape(*received.shape[:-1], self.k), ok.reshape(received.shape[:-1]))
+
+    def _decode_batch(self, llr: Floats, bits: Bits, ok: Flags) -> None:
+        search = self.search
+        couplings = search.arrange(llr)
+        candidates: Candidates | None = search.begin(np.arange(len(llr)))
+        while candidates:
+            which = candidates.frames
+            bits[which], ok[which], candidates = search.attempt(llr, couplings, candidates)
+
+
+@cache
+def load_kernels(stepwise: bool = False) -> None:
+    """Compile or load the kernels that a multilevel code uses, by sending one frame of a tiny one."""
+    code = MultilevelCode(Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1)))
+    llr = 1 - 2 * code.encode([[0, 1, 1, 0]]).astype(np.float32)
+    search = code.search
+    if stepwise:
+        search.judge(llr, search.decode_stage(search.demodulate(search.arrange(llr), search.begin(np.arange(1)))))
+    else:
+        code.decode(llr)

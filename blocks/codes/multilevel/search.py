@@ -1,0 +1,192 @@
+"""The steps of multilevel decoding: demodulate, decode a stage, and after the last stage, judge.
+
+A search carries one list of candidate words through all stages, for a batch of frames at a time.
+The three-block decoder takes the steps one by one, over sockets. `complete` takes the same steps in one call.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Bits, Doubles, Flags, Floats, Indices
+from ...support.checks import checked_indices
+from ...support.errors import InputError
+from ..cm.couplings import Couplings
+from ..cm.onsager import new_scratch
+from ..code import growing_lists
+from ..polar.list_decoder import new_workspace
+from ..polar.transform import transform_levels
+from ..profiles.profile import Profile
+from .stages import Lists, Memory, Schedule, Stage, complete_frames, demodulate_frames, extend_frames, plan_attempt
+from .verdict import noise_threshold, pick_winners
+
+_GIVE_UP_FROM_LIST = 16
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The lists of some frames of a batch, decided up to `stage`."""
+
+    stage: int
+    list_size: int
+    frames: Indices  # their slots in the couplings; for `judge`, their rows in the LLRs
+    words: Bits  # (frames, paths, nodes): what the decided bits contribute to each node
+    scores: Doubles  # (frames, paths): log-likelihoods, summed over the undecided bits
+    dropped: Doubles  # (frames,): the same for all the words that have fallen off the list, together
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """Candidates, with the LLRs (frames, paths, length) that Psi_soft gives each for its next stage."""
+
+    candidates: Candidates
+    llr: Floats
+
+
+class Verdict(NamedTuple):
+    bits: Bits  # (frames, k)
+    ok: Flags
+    retry: Candidates | None  # a fresh start with a longer list, for the frames that are worth it
+
+
+class Search:
+    """The steps for one profile. It holds no frame, so threads can share it."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self.settings = profile, profile.decoder
+        self.list_sizes = list(growing_lists(self.settings.list_size, adaptive=self._can_tell_failure()))
+        self.schedules = {size: self._plan(size) for size in self.list_sizes}
+        self._nodes = profile.nodes
+        self._longest_level = max(level.n for level in profile.levels)
+        self._level_bounds = np.cumsum([0, *(level.n for level in profile.levels)])
+        self._free = np.flatnonzero(np.diff(self.schedules[self.list_sizes[0]].free_before))
+        self.least_agreement = noise_threshold(profile.payload_bits, self.settings.risk)
+        self.rms = math.sqrt(8 * 10 ** (self.settings.ebn0_db / 10) * profile.payload_bits / profile.symbols)
+
+    def _plan(self, list_size: int) -> Schedule:
+        # A first try with one path settles almost as many frames without splitting the levels, in half the time.
+        first_of_several = list_size == 1 and self.list_sizes[-1] > 1
+        split_length = 0 if first_of_several else self.settings.split_length
+        return plan_attempt(self.profile.levels, list_size, split_length, self.settings.iterations)
+
+    def _can_tell_failure(self) -> bool:
+        return self.profile.crc.bits > 0 or self.settings.risk < 1
+
+    def arrange(self, llr: Floats) -> Couplings:
+        """Once a batch: LLRs (frames, n) as Psi_soft reads them."""
+        return Couplings.of(llr, self.profile.nodes, self.profile.pilots, self.rms)
+
+    def begin(self, frames: Indices, list_size: int | None = None) -> Candidates:
+        """One empty candidate a frame."""
+        words = np.zeros((frames.size, 1, self.profile.nodes), np.uint8)
+        scores = np.zeros((frames.size, 1))
+        dropped = np.full(frames.size, -np.inf)
+        return Candidates(0, list_size or self.list_sizes[0], frames, words, scores, dropped)
+
+    def demodulate(self, couplings: Couplings, candidates: Candidates) -> Beliefs:
+        """Psi_soft for every candidate, with its decided bits known."""
+        lists = self._checked_lists(candidates, finished=False)
+        schedule = self.schedules[candidates.list_size]
+        stage = Stage(*schedule.stages[candidates.stage].tolist())
+        llr = np.empty((*lists.scores.shape, stage.length // stage.ties), np.float32)
+        slots = self._checked_slots(couplings, candidates)
+        demodulate_frames(couplings, slots, schedule, candidates.stage, lists, new_scratch(couplings), llr)
+        return Beliefs(replace(candidates, scores=lists.scores), llr)
+
+    def decode_stage(self, beliefs: Beliefs) -> Candidates:
+        """Extend the candidates by one stage. They compete in one polar list."""
+        candidates = beliefs.candidates
+        before = self._checked_lists(candidates, finished=False)
+        schedule = self.schedules[candidates.list_size]
+        stage = Stage(*schedule.stages[candidates.stage].tolist())
+        if beliefs.llr.shape != (*before.scores.shape, stage.length // stage.ties):
+            raise InputError("the beliefs do not fit this code; give every block of the loop the same profile")
+        after = self._blank_lists(candidates, candidates.stage + 1)
+        llr = np.array(beliefs.llr, np.float32, order="C")
+        extend_frames(schedule, candidates.stage, llr, before, after, new_workspace(stage.size, after.words.shape[1]))
+        return Candidates(candidates.stage + 1, candidates.list_size, candidates.frames, *after)
+
+    def complete(self, couplings: Couplings, start: Candidates) -> Candidates:
+        """From `begin` through both steps of every stage, without leaving compiled code."""
+        schedule = self.schedules[start.list_size]
+        after = self._blank_lists(start, len(schedule.stages))
+        paths = after.words.shape[1]
+        memory = Memory(
+            psi_soft=new_scratch(couplings),
+            polar=new_workspace(self._longest_level, paths),
+            llr=np.empty((paths, self._longest_level), np.float32),
+            words=np.empty((paths, self._nodes), np.uint8),
+        )
+        complete_frames(couplings, self._checked_slots(couplings, start), schedule, memory, after)
+        return Candidates(len(schedule.stages), start.list_size, start.frames, *after)
+
+    def _blank_lists(self, before: Candidates, stage: int) -> Lists:
+        shape = before.frames.size, self.schedules[before.list_size].widths[stage]
+        return Lists(np.empty((*shape, self._nodes), np.uint8), np.empty(shape), _own(before.dropped))
+
+    def _checked_slots(self, couplings: Couplings, candidates: Candidates) -> Indices:
+        assert couplings.nodes == self._nodes
+        return checked_indices(candidates.frames, couplings.rms.size)
+
+    def _checked_lists(self, candidates: Candidates, finished: bool) -> Lists:
+        """Copies that a kernel can trust: candidates may have come over a socket, and kernels check no bounds."""
+        if self.finished(candidates.stage, candidates.list_size) != finished or not self._fits(candidates):
+            raise InputError("the candidates do not fit this code; give every block of the loop the same profile")
+        words = np.array(candidates.words, np.uint8, order="C") & np.uint8(1)
+        return Lists(words, _own(candidates.scores), _own(candidates.dropped))
+
+    def _fits(self, candidates: Candidates) -> bool:
+        schedule = self.schedules.get(candidates.list_size)
+        if schedule is None or not 0 <= candidates.stage < schedule.widths.size:
+            return False
+        frames, paths = candidates.frames.size, schedule.widths[candidates.stage]
+        return (
+            candidates.words.shape == (frames, paths, self._nodes)
+            and candidates.scores.shape == (frames, paths)
+            and candidates.frames.shape == candidates.dropped.shape == (frames,)
+        )
+
+    def finished(self, stage: int, list_size: int) -> bool:
+        return list_size in self.schedules and stage == len(self.schedules[list_size].stages)
+
+    def judge(self, llr: Floats, candidates: Candidates) -> Verdict:
+        """Choose each frame's word by its exact likelihood among those that pass the CRC, and test it."""
+        lists = self._checked_lists(candidates, finished=True)
+        frames = checked_indices(candidates.frames, len(llr))
+        if llr.shape[1:] != (self.profile.symbols,):
+            raise InputError(f"llr must have shape (frames, {self.profile.symbols}), not {llr.shape}")
+        return self._judge(llr, frames, lists, candidates.list_size)
+
+    def attempt(self, llr: Floats, couplings: Couplings, start: Candidates) -> Verdict:
+        """`complete`, then `judge`, for a caller that has arranged these frames itself."""
+        done = self.complete(couplings, start)
+        return self._judge(llr, start.frames, Lists(done.words, done.scores, done.dropped), start.list_size)
+
+    def _judge(self, llr: Floats, frames: Indices, lists: Lists, list_size: int) -> Verdict:
+        messages = self.messages(lists.words)
+        passes = self.profile.crc.check(messages)
+        winners, fits, odds = pick_winners(llr, frames, self.profile, lists, passes)
+        rows = np.arange(frames.size)
+        passed = passes[rows, winners]
+        usable = fits != 0
+        risk = self.settings.risk
+        ok = passed & usable if risk == 1 else (odds <= math.log(risk / (1 - risk))) & (fits >= self.least_agreement)
+        bits = messages[rows, winners, : self.profile.payload_bits]
+        if ok.all() or list_size == self.list_sizes[-1]:
+            return Verdict(bits, ok, None)
+        like_noise = ~passed & (fits < self.settings.give_up_below) & (list_size >= _GIVE_UP_FROM_LIST)
+        hopeful = frames[~ok & usable & ~like_noise]
+        longer = self.list_sizes[self.list_sizes.index(list_size) + 1]
+        return Verdict(bits, ok, self.begin(hopeful, longer) if hopeful.size else None)
+
+    def messages(self, words: Bits) -> Bits:
+        """The payload and CRC bits of complete words."""
+        u = np.array(words, np.uint8, order="C")
+        transform_levels(u, self._level_bounds)
+        return u.take(self._free, axis=-1)
+
+
+def _own(values: Doubles) -> Doubles:
+    return np.array(values, float, order="C")

@@ -1,0 +1,172 @@
+"""The stages of multilevel decoding, and the two steps that each takes: Psi_soft, then the polar list.
+
+A stage is a level, or a piece of one. A polar word is (v + w, w). Once v is decided, the nodes of the two
+halves are tied in pairs, so Psi_soft sees more, and w is a polar word of half the length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Bits, Doubles, Floats, Indices
+from ...support.jit import inline, kernel, subroutine
+from ..cm.couplings import Couplings
+from ..cm.onsager import Effort, Frame, Scratch, Window, settle_paths
+from ..polar.code import PolarCode
+from ..polar.list_decoder import Workspace, root_views, walk
+from ..softbits import LN2, add_logs, box_plus
+
+_TOLERANCE = 1e-3
+
+
+class Stage(NamedTuple):
+    start: int  # the level's first node
+    length: int  # the level's length
+    ties: int  # its nodes are tied in groups of this many, so Psi_soft gives length / ties LLRs
+    first: int  # the first position of u that this stage decides, counted over all levels
+    size: int  # how many it decides: all that are left of the level, or the first half of them
+
+
+class Schedule(NamedTuple):
+    """One attempt at a frame, with one list size."""
+
+    stages: Indices  # a row for each, with the fields of a `Stage`
+    free_before: Indices  # the count of free positions below each position
+    widths: Indices  # the number of paths before each stage, and after the last
+    list_size: int
+    iterations: int  # of Psi_soft, at most
+
+
+class Lists(NamedTuple):
+    """A list of candidates for each of some frames."""
+
+    words: Bits  # (frames, paths, nodes)
+    scores: Doubles  # (frames, paths)
+    dropped: Doubles  # (frames,)
+
+
+class Memory(NamedTuple):
+    """What `complete_frames` works in."""
+
+    psi_soft: Scratch
+    polar: Workspace
+    llr: Floats  # (paths, the longest level)
+    words: Bits  # (paths, nodes)
+
+
+def plan_attempt(levels: tuple[PolarCode, ...], list_size: int, split_length: int, iterations: int = 16) -> Schedule:
+    stages = []
+    free = []
+    start = 0
+    for level in levels:
+        left = level.n
+        while left:
+            decided = level.n - left
+            # With no frozen position left, a fresh run of Psi_soft has nothing to help.
+            any_frozen = level.free_before[decided] + left > level.k
+            split = any_frozen and left > 1 and 0 < split_length <= left
+            stages.append(Stage(start, level.n, level.n // left, start + decided, left // 2 if split else left))
+            left -= stages[-1].size
+        free.append(start + level.free)
+        start += level.n
+    free_before = np.concatenate(free).searchsorted(np.arange(start + 1))
+    widths = [1, *(min(list_size, 1 << int(free_before[stage.first + stage.size])) for stage in stages)]
+    return Schedule(np.array(stages), free_before, np.array(widths), list_size, iterations)
+
+
+@kernel
+def demodulate_frames(
+    couplings: Couplings, slots: Indices, schedule: Schedule, stage: int, lists: Lists, scratch: Scratch, llr: Floats
+) -> None:
+    """Psi_soft for every candidate: its LLRs (frames, paths, length), and its new score."""
+    for row, slot in enumerate(slots):
+        frame = Frame(couplings.matrix[slot], couplings.field[slot], couplings.rms[slot])
+        _demodulate(frame, schedule, stage, lists.words[row], scratch, llr[row], lists.scores[row])
+
+
+@kernel
+def extend_frames(
+    schedule: Schedule, stage: int, llr: Floats, before: Lists, after: Lists, workspace: Workspace
+) -> None:
+    """Each frame's list, one stage further."""
+    for row in range(len(llr)):
+        old = _List(before.words[row], before.scores[row])
+        new = _List(after.words[row], after.scores[row])
+        lost = _extend(schedule, stage, llr[row], old, new, workspace)
+        after.dropped[row] = add_logs(before.dropped[row], lost)
+
+
+@kernel
+def complete_frames(couplings: Couplings, slots: Indices, schedule: Schedule, memory: Memory, out: Lists) -> None:
+    """Both steps of every stage."""
+    stages = len(schedule.stages)
+    widths = schedule.widths
+    for row, slot in enumerate(slots):
+        frame = Frame(couplings.matrix[slot], couplings.field[slot], couplings.rms[slot])
+        scores = out.scores[row]
+        # The two buffers take turns, so that the last stage writes to `out`.
+        before, after = (memory.words, out.words[row]) if stages % 2 else (out.words[row], memory.words)
+        for i in range(before.shape[1]):
+            before[0, i] = 0
+        for stage in range(stages):
+            old = _List(before[: widths[stage]], scores)
+            new = _List(after[: widths[stage + 1]], scores)
+            _demodulate(frame, schedule, stage, old.words, memory.psi_soft, memory.llr, scores)
+            lost = _extend(schedule, stage, memory.llr, old, new, memory.polar)
+            out.dropped[row] = add_logs(out.dropped[row], lost)
+            before, after = after, before
+
+
+class _List(NamedTuple):
+    """One frame's candidates."""
+
+    words: Bits
+    scores: Doubles
+
+
+@inline
+def _demodulate(
+    frame: Frame, schedule: Schedule, stage: int, words: Bits, scratch: Scratch, llr: Floats, scores: Doubles
+) -> None:
+    start, length, ties, _, size = schedule.stages[stage]
+    # The word's sign first matters in the last stage of the first level. It is worth doubting on a second try.
+    both_signs = start == 0 and size * ties == length and schedule.list_size > 1
+    effort = Effort(schedule.iterations, _TOLERANCE, both_signs)
+    settle_paths(frame, words, Window(start, length, ties), effort, scratch, llr, scores)
+
+
+@subroutine
+def _extend(schedule: Schedule, stage: int, llr: Floats, old: _List, new: _List, workspace: Workspace) -> float:
+    """All paths compete in one polar list. Returns the log-likelihood of the words that fall off it."""
+    start, length, ties, first, size = schedule.stages[stage]
+    free_before = schedule.free_before
+    paths, nodes = old.words.shape
+    room = len(new.words)
+    root, codewords, parents, costs = root_views(workspace, size, room)
+    best = -math.inf
+    for path in range(paths):
+        best = max(best, old.scores[path])
+    halved = size * ties < length
+    for path in range(paths):
+        costs[path] = best - old.scores[path]
+        upper, lower, v = llr[path], llr[path, size:], workspace.soft[:size]
+        if halved:
+            for i in range(size):
+                v[i] = box_plus(upper[i], lower[i])
+        for i in range(size):
+            root[i * paths + path] = v[i] if halved else upper[i]
+
+    lost = walk(workspace, free_before[first : first + size + 1], paths, room, True)
+
+    for path in range(room):
+        new.scores[path] = best - costs[path]
+        parent, word = old.words[parents[path]], new.words[path]
+        for i in range(nodes):
+            word[i] = parent[i]
+        for group in range(start, start + length, length // ties):
+            members = word[group:]
+            for i in range(size):
+                members[i] ^= codewords[i * room + path]
+    frozen_later = nodes - first - size - (free_before[nodes] - free_before[first + size])
+    return float(best + lost - LN2 * frozen_later)

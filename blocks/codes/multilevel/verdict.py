@@ -1,0 +1,79 @@
+"""Choosing one word from a finished list, and deciding whether to believe it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Doubles, Flags, Floats, Indices, read_only
+from ...support.jit import kernel
+from ..cm.couplings import agreement
+from ..profiles.profile import Profile
+from ..softbits import LN2, add_logs
+from .stages import Lists
+
+# Scores are close to exact, so a word this far behind cannot win. And if it is this far behind a word that
+# fails the CRC, it was not sent either: the signal is something else.
+_OUTSHONE_NATS = 15.0
+
+
+def noise_threshold(payload_bits: int, probability: float) -> float:
+    """The agreement t that Gaussian noise reaches with any of 2^k words with at most this probability.
+
+    It solves 2^k exp(-t^2 / 2) / (t sqrt(2 pi)) = probability.
+    """
+    threshold = 1.0
+    for _ in range(8):
+        log_odds = payload_bits * LN2 - math.log(probability * threshold * math.sqrt(math.tau))
+        threshold = math.sqrt(max(1, 2 * log_odds))
+    return threshold
+
+
+class Winners(NamedTuple):
+    """For each frame, the likeliest word that passes the CRC. If none does, the likeliest of all, at infinite odds."""
+
+    paths: Indices
+    fits: Doubles  # its `agreement` with the frame
+    odds: Doubles  # the log-odds that it is wrong
+
+
+def pick_winners(llr: Floats, rows: Indices, profile: Profile, lists: Lists, passes: Flags) -> Winners:
+    """`rows` are the lists' frames in `llr`, and `passes` (frames, paths) says which words pass the CRC."""
+    winners = Winners(np.empty(rows.size, np.int64), np.empty(rows.size), np.empty(rows.size))
+    signs = np.empty(profile.nodes, np.float32)
+    _pick(read_only(llr), rows, profile.pilots, profile.crc.bits, lists, passes, signs, winners)
+    return winners
+
+
+@kernel
+def _pick(
+    llr: Floats, frames: Indices, pilots: int, crc_bits: int, lists: Lists, passes: Flags, signs: Floats, out: Winners
+) -> None:
+    words, scores, dropped = lists
+    for row in range(frames.size):
+        score, valid = scores[row], passes[row]
+        best = best_valid = -math.inf
+        for path in range(score.size):
+            best = max(best, score[path])
+            if valid[path]:
+                best_valid = max(best_valid, score[path])
+
+        winner, fit = 0, -math.inf
+        for path in range(score.size):
+            in_reach = valid[path] and score[path] >= best_valid - _OUTSHONE_NATS
+            if in_reach or (best_valid == -math.inf and score[path] == best and fit == -math.inf):
+                for i in range(signs.size):
+                    signs[i] = 1 - 2 * np.int32(words[row, path, i])
+                exact = agreement(llr[frames[row]], signs, pilots)
+                if exact > fit:
+                    winner, fit = path, exact
+
+        # Of the words that were never completed, one in 2^bits would have passed the CRC too.
+        others = dropped[row] - LN2 * crc_bits
+        for path in range(score.size):
+            if valid[path] and path != winner:
+                others = add_logs(others, score[path])
+        credible = valid[winner] and score[winner] >= best - _OUTSHONE_NATS
+        out.paths[row] = winner
+        out.fits[row] = fit
+        out.odds[row] = others - score[winner] if credible else math.inf

@@ -1,0 +1,1 @@
+"""Polar codes: construction, and successive-cancellation decoding with or without a list."""

@@ -1,0 +1,135 @@
+"""Which paths a polar list keeps at a node. A node's LLRs have a column for each path."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...support.arrays import Bits, Floats
+from ...support.jit import inline
+from ..softbits import ZERO, decision_cost, exp_minus, larger, smaller
+
+Paths = NDArray[np.uint32]
+
+
+class Prices(NamedTuple):
+    """Costs, as -log P, with room for two branches of each path."""
+
+    paths: Floats
+    branches: Floats
+    others: Floats  # of the branches that are not kept
+    spare: Floats
+
+
+@inline
+def hard_decisions_suffice(node: Floats, costs: Floats, prices: Prices, exact: bool) -> bool:
+    """Whether, at a node with no frozen bit, no word but each path's hard decision could stay on a full list.
+
+    Leaves what the decisions cost in `prices.branches`, and what all of a path's other words cost in `prices.others`.
+    """
+    width = costs.size
+    decided, others = prices.branches, prices.others
+    for path in range(width):
+        decided[path], others[path] = ZERO, np.inf
+    for first in range(0, node.size, width):
+        llr = node[first:]
+        if exact:
+            for path in range(width):
+                decided[path] += decision_cost(llr[path])
+        else:
+            for path in range(width):
+                others[path] = smaller(others[path], abs(llr[path]))
+    worst_kept = -np.float32(np.inf)
+    best_other = np.float32(np.inf)
+    for path in range(width):
+        others[path] = costs[path] + (-np.log(-np.expm1(-decided[path])) if exact else others[path])
+        decided[path] += costs[path]
+        worst_kept = larger(worst_kept, decided[path])
+        best_other = smaller(best_other, others[path])
+    return bool(worst_kept <= best_other)
+
+
+@inline
+def decide_all(node: Floats, costs: Floats, prices: Prices, origin: Paths, bits: Bits, exact: bool) -> float:
+    """After `hard_decisions_suffice`: take the hard decisions. Returns the log-probability of the other words."""
+    for i in range(node.size):
+        bits[i] = node[i] < ZERO
+    for path in range(costs.size):
+        costs[path] = prices.branches[path]
+        origin[path] = path
+    return _log_probability(prices.others[: costs.size]) if exact else -math.inf
+
+
+@inline
+def price_branches(node: Floats, costs: Floats, branches: Floats, exact: bool) -> None:
+    """The cost of each path if the node is all zeros, then of each if it is all ones."""
+    width = costs.size
+    zeros, ones = branches[:width], branches[width:]
+    for path in range(width):
+        zeros[path] = ones[path] = costs[path]
+    for first in range(0, node.size, width):
+        llr = node[first:]
+        for path in range(width):
+            both = decision_cost(llr[path]) if exact else ZERO
+            zeros[path] += both + larger(-llr[path], ZERO)
+            ones[path] += both + larger(llr[path], ZERO)
+
+
+@inline
+def choose(branches: Floats, width: int, keep: int, prices: Prices, origin: Paths, bits: Bits, exact: bool) -> float:
+    """Keep the cheapest branches. Returns the log-probability of the rest."""
+    costs, spare = prices.paths, prices.others
+    limit = np.float32(np.inf) if keep == branches.size else _kth_smallest(branches, keep, spare, prices.spare)
+    ties = keep
+    for branch in range(branches.size):
+        ties -= branches[branch] < limit
+    kept = rest = 0
+    for branch in range(branches.size):
+        # Written to both lists and counted in one: the outcome is a coin toss that no processor can predict.
+        cost = branches[branch]
+        one = branch >= width
+        tied = (ties > 0) & (not cost < limit) & (not cost > limit)
+        stays = (cost < limit) | tied
+        costs[kept] = spare[rest] = cost
+        origin[kept] = branch - one * width
+        bits[kept] = one
+        ties -= tied
+        kept += stays
+        rest += not stays
+        if kept == keep:
+            for later in range(branch + 1, branches.size):
+                spare[rest + later - branch - 1] = branches[later]
+            break
+    return _log_probability(spare[: branches.size - keep]) if exact and keep < branches.size else -math.inf
+
+
+@inline
+def _log_probability(costs: Floats) -> float:
+    least, mass = costs[0], ZERO
+    for i in range(costs.size):
+        least = smaller(least, costs[i])
+    for i in range(costs.size):
+        mass += exp_minus(costs[i] - least)
+    return math.log(mass) - float(least)
+
+
+@inline
+def _kth_smallest(values: Floats, k: int, below: Floats, above: Floats) -> np.float32:
+    """Quickselect, with a partition that has no branch to mispredict."""
+    pool = values
+    while True:
+        pivot = pool[pool.size >> 1]
+        fewer = more = 0
+        for i in range(pool.size):
+            value = pool[i]
+            below[fewer] = above[more] = value
+            fewer += value < pivot
+            more += value > pivot
+        if k <= fewer:
+            pool = below[:fewer]
+        elif k > pool.size - more:
+            k -= pool.size - more
+            pool = above[:more]
+        else:
+            return np.float32(pivot)

@@ -1,0 +1,1 @@
+"""Profiles, which fix a multilevel code: their fields, their files, and the shipped ones."""

@@ -1,0 +1,117 @@
+"""Profiles as TOML files."""
+
+import json
+import textwrap
+import tomllib
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ...support.checks import whole_number
+from ...support.errors import InputError
+from ...support.text import read_text
+from ..cm.code import MAX_NODES
+from ..crc import Crc
+from ..polar.code import PolarCode
+from .profile import DecoderSettings, Profile
+
+VERSION = 1
+DEFAULT_PROFILE = "iot128"
+MAX_FILE_BYTES = 1 << 20
+
+_SHIPPED = Path(__file__).parent
+
+
+def shipped_profiles() -> list[str]:
+    """Their names, shortest payload first."""
+    return sorted((path.stem for path in _SHIPPED.glob("*.toml")), key=lambda name: (len(name), name))
+
+
+def read_profile(name_or_path: str | PathLike[str]) -> Profile:
+    """A shipped profile by name, or any other by path."""
+    if not isinstance(name_or_path, str | PathLike):
+        raise InputError(f"a profile is given by its name or path, such as 'iot128', not {name_or_path!r}")
+    path = _SHIPPED / f"{name_or_path}.toml" if name_or_path in shipped_profiles() else Path(name_or_path)
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            f"unknown profile {str(name_or_path)!r}; use one of {', '.join(shipped_profiles())}, "
+            "or the path of a profile file"
+        ) from None
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        return parse_profile(text)
+    except InputError as error:
+        raise InputError(f"profile {path}: {error}") from None
+
+
+def parse_profile(text: str) -> Profile:
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    if "version" in table and whole_number(table["version"], "version", 1) > VERSION:
+        raise InputError(f"version is {table['version']}, but this psilink reads up to {VERSION}; upgrade psilink")
+    _check_keys(table, "", ["version", "name", "payload_bits", "pilots", "crc", "level"], ["decoder"])
+    crc = _check_keys(table["crc"], "crc.", ["bits", "polynomial", "initial"])
+    decoder = _check_keys(table.get("decoder", {}), "decoder.", [], [f.name for f in fields(DecoderSettings)])
+    levels = _levels(table["level"])
+    return Profile(
+        table["name"], table["payload_bits"], table["pilots"], levels, Crc(**crc), DecoderSettings(**decoder)
+    )
+
+
+def format_profile(profile: Profile) -> str:
+    crc = profile.crc
+    lines = [
+        f"version = {VERSION}",
+        f"name = {json.dumps(profile.name, ensure_ascii=False)}",
+        f"payload_bits = {profile.payload_bits}",
+        f"pilots = {profile.pilots}",
+        f"\n[crc]\nbits = {crc.bits}\npolynomial = {crc.polynomial:#x}\ninitial = {crc.initial:#x}",
+        "\n[decoder]",
+        *(f"{key} = {json.dumps(value)}" for key, value in asdict(profile.decoder).items()),
+    ]
+    for level in profile.levels:
+        positions = textwrap.wrap(", ".join(map(str, level.frozen)), 96)
+        lines += [f"\n[[level]]\nlength = {level.n}\nfrozen = [", *(f"    {row}" for row in positions), "]"]
+    return "\n".join(lines) + "\n"
+
+
+def _levels(tables: Any) -> tuple[PolarCode, ...]:
+    if not isinstance(tables, list) or not tables:
+        raise InputError("level must be one or more [[level]] tables")
+    levels = []
+    nodes = 0
+    for index, table in enumerate(tables):
+        prefix = f"level[{index}]."
+        _check_keys(table, prefix, ["length", "frozen"])
+        nodes += whole_number(table["length"], prefix + "length", 2, MAX_NODES)
+        if nodes > MAX_NODES:
+            raise InputError(f"{prefix}length takes the levels past {MAX_NODES} nodes in all")
+        if not isinstance(table["frozen"], list) or any(type(position) is not int for position in table["frozen"]):
+            raise InputError(f"{prefix}frozen must be a list of whole numbers")
+        try:
+            levels.append(PolarCode(table["length"], table["frozen"]))
+        except InputError as error:
+            raise InputError(f"level[{index}]: {error}") from None
+    return tuple(levels)
+
+
+def _check_keys(table: Any, prefix: str, required: list[str], optional: Iterable[str] = ()) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(f"{prefix.rstrip('.')} must be a table, not {table!r}")
+    known = [*required, *optional]
+    for key in table:
+        if key not in known:
+            guesses = get_close_matches(key, known, 1)
+            hint = f"did you mean {guesses[0]}?" if guesses else f"the fields here are {', '.join(known)}"
+            raise InputError(f"{prefix + key!r} is not a field; {hint}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{prefix}{key} is missing")
+    return table

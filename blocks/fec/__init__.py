@@ -1,0 +1,1 @@
+"""Blocks for forward error correction: encoders, decoders, the decoder loop and repetition."""

@@ -1,0 +1,183 @@
+"""The block that runs the paper's back-and-forth between Psi_soft and the polar decoder."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..codes import MultilevelCode
+from ..codes.multilevel.code import load_kernels
+from ..codes.multilevel.search import Candidates
+from ..runtime import BITS, LLR, Block, Composite, Frames, Output
+from ..support.arrays import Flags, Floats
+from ..support.checks import one_of
+from ..support.errors import RunError
+from ..support.notices import Notices
+from .demodulator import PsiSoftDemodulator
+from .loop_messages import CANDIDATES, pack_candidates, progress_of, slot_count, tag, unpack_candidates
+from .polar_decoder import PolarDecoder
+
+# Under load, a frame that needs a longer list waits for others that need one, but for no more batches than this.
+_MOST_BATCHES_AHEAD = 48
+_SILENCE_SECONDS = 2.0
+
+
+@dataclass
+class _Batch:
+    """Its results, as they come in."""
+
+    payloads: Frames
+    ok: Flags
+    unsettled: int
+
+
+class _Admitted(NamedTuple):
+    """A frame in the loop."""
+
+    slot: int
+    batch: _Batch
+    row: int
+
+
+class _Attempt(NamedTuple):
+    admitted: list[_Admitted]
+    llr: Floats
+
+
+class MultilevelController(Block):
+    """Takes LLRs on `in` and gives payloads on `out`, in order, with an `ok` tag.
+
+    It hands each frame's LLRs to the demodulator once, on `llr`. What the polar decoder returns on `decided`
+    goes out again on `candidates` until the last stage. Then the frame is accepted, given up, or started
+    again with a longer list. A frame enters only when the demodulator has a slot free.
+    """
+
+    rebatch = False
+
+    def __init__(self, code: MultilevelCode) -> None:
+        self.code = one_of(code, MultilevelCode, user="MultilevelController")
+        self.inputs = {"in": LLR.of(code.n), "decided": CANDIDATES.closing_loop()}
+        self.outputs = {"out": BITS.of(code.k), "llr": LLR.of(code.n).in_any_order(), "candidates": CANDIDATES}
+        self._free_slots = list(range(slot_count(code)))
+        self._waiting: deque[Frames] = deque()
+        self._undelivered: deque[_Batch] = deque()
+        self._attempts: dict[int, _Attempt] = {}  # those under way, by serial number
+        self._retries: dict[int, list[tuple[_Admitted, Floats]]] = {}  # by list size
+        self._more_coming = False
+        self._serial = self._silences = 0
+        self._heard = 0.0
+        self._notices = Notices("MultilevelController")
+
+    def start(self) -> None:
+        # Not from zero: answers to an earlier controller may still be on their way.
+        self._serial = time.time_ns()
+        self._heard = time.monotonic()
+
+    def prepare(self) -> None:
+        load_kernels(stepwise=True)
+
+    def wants(self, port: str) -> bool:
+        return port == "decided" or not self._waiting
+
+    def awaits_feedback(self) -> bool:
+        return bool(self._attempts or self._retries)
+
+    def idle(self) -> Iterable[Output]:
+        self._more_coming = False
+        patience = (_SILENCE_SECONDS + self.code.n * self.code.decoder_settings.list_size * 2e-8) * 2**self._silences
+        if self._attempts and time.monotonic() - self._heard > patience:
+            yield from self._start_over()
+        yield from self._retry()
+
+    def input_ended(self, port: str) -> Iterable[Output]:
+        if port == "decided" and self.awaits_feedback():
+            raise RunError("the loop was closed while frames were in it; start its three blocks together")
+        return self.idle()
+
+    def process(self, port: str, frames: Frames) -> Iterable[Output]:
+        if port == "in":
+            size = self.code.batch_frames
+            self._more_coming = len(frames) > 1  # frames bunch up only behind a backlog
+            self._waiting.extend(frames[first : first + size] for first in range(0, len(frames), size))
+        elif (serial := int(tag(frames, "attempt")[0])) not in self._attempts:
+            return  # a late answer to an attempt that was started over
+        elif self.code.search.finished(*progress_of(frames)):
+            self._judge(serial, unpack_candidates(frames))
+        else:
+            self._heard = time.monotonic()
+            yield "candidates", frames
+            return
+        while self._undelivered and not self._undelivered[0].unsettled:
+            batch = self._undelivered.popleft()
+            self._silences = 0
+            yield "out", batch.payloads.tagged(ok=batch.payloads.ok & batch.ok)
+        yield from self._admit()
+        yield from self._retry()
+
+    def _admit(self) -> Iterable[Output]:
+        while self._waiting and len(self._undelivered) < 2 * _MOST_BATCHES_AHEAD:
+            if len(self._waiting[0]) > len(self._free_slots):
+                return
+            frames = self._waiting.popleft()
+            payloads = frames.carrying(np.empty((len(frames), self.code.k), np.uint8))
+            self._undelivered.append(batch := _Batch(payloads, np.empty(len(frames), bool), len(frames)))
+            admitted = [_Admitted(self._free_slots.pop(), batch, row) for row in range(len(frames))]
+            yield "llr", self._open(_Attempt(admitted, frames.data))
+
+    def _open(self, attempt: _Attempt) -> Frames:
+        """Note an attempt as under way, and give its frames as the demodulator takes them."""
+        self._serial += 1
+        self._attempts[self._serial] = attempt
+        self._heard = time.monotonic()
+        numbers = np.array([frame.batch.payloads.numbers[frame.row] for frame in attempt.admitted])
+        slots = [frame.slot for frame in attempt.admitted]
+        return Frames(attempt.llr, numbers, {"slot": slots, "attempt": [self._serial] * len(slots)})
+
+    def _judge(self, serial: int, candidates: Candidates) -> None:
+        admitted, llr = self._attempts[serial]
+        bits, ok, retry = self.code.search.judge(llr, replace(candidates, frames=np.arange(len(admitted))))
+        del self._attempts[serial]
+        self._heard = time.monotonic()
+        again = set(retry.frames.tolist()) if retry else set()
+        for index, frame in enumerate(admitted):
+            if retry and index in again:
+                self._retries.setdefault(retry.list_size, []).append((frame, llr[index].copy()))
+            else:
+                frame.batch.payloads.data[frame.row], frame.batch.ok[frame.row] = bits[index], ok[index]
+                frame.batch.unsettled -= 1
+                self._free_slots.append(frame.slot)
+
+    def _retry(self) -> Iterable[Output]:
+        """A trip round the loop costs the same for one frame as for many, so retries travel together."""
+        held_up = not self._attempts and (self._waiting or len(self._undelivered) >= _MOST_BATCHES_AHEAD)
+        for list_size, pool in list(self._retries.items()):
+            if held_up or not self._more_coming or 2 * len(pool) >= self.code.batch_frames:
+                request = self._open(self._pooled(list_size))
+                yield "candidates", pack_candidates(self.code.search.begin(tag(request, "slot"), list_size), request)
+
+    def _pooled(self, list_size: int) -> _Attempt:
+        admitted, llr = zip(*self._retries.pop(list_size), strict=True)
+        return _Attempt(list(admitted), np.stack(llr))
+
+    def _start_over(self) -> Iterable[Output]:
+        """A block of the loop may have been restarted, and so have lost its frames: send them all again."""
+        self._notices.count("silences", "the decoder loop does not answer; sending its frames again")
+        self._silences += 1
+        attempts = [*self._attempts.values(), *map(self._pooled, list(self._retries))]
+        self._attempts.clear()
+        for attempt in attempts:
+            yield "llr", self._open(attempt)
+
+
+class DecoderLoop(Composite):
+    """The controller, the demodulator and the polar decoder, wired as a loop: LLRs in, payloads out."""
+
+    def __init__(self, code: MultilevelCode) -> None:
+        controller = MultilevelController(code)
+        demodulator = PsiSoftDemodulator(code)
+        self.connect(controller["llr"], demodulator, PolarDecoder(code), controller["decided"])
+        self.connect(controller["candidates"], demodulator["candidates"])
+        self.expose(inputs={"in": controller}, outputs={"out": controller})

@@ -1,0 +1,62 @@
+"""Encoder blocks."""
+
+import numpy as np
+
+from ..codes import CmCode, Code, CrcPolarCode, MultilevelCode, PolarCode
+from ..codes.catalogue import warm_up
+from ..runtime import BITS, Block
+from ..support.arrays import Bits
+from ..support.checks import one_of
+
+
+class PolarEncoder(Block):
+    """Payload bits to a polar codeword; for a multilevel code, to its levels' codewords, CRC included.
+
+    >>> PolarEncoder(PolarCode(4, [0, 1])).work([[1, 0]]).tolist()
+    [[1, 0, 1, 0]]
+    """
+
+    def __init__(self, code: PolarCode | CrcPolarCode | MultilevelCode) -> None:
+        self.code = one_of(code, PolarCode, CrcPolarCode, MultilevelCode, user="PolarEncoder")
+        self.inputs = {"in": BITS.of(code.k)}
+        self.outputs = {"out": BITS.of(code.profile.nodes if isinstance(code, MultilevelCode) else code.n)}
+
+    def prepare(self) -> None:
+        self.work(np.zeros((1, self.code.k), np.uint8))
+
+    def work(self, bits: Bits) -> Bits:
+        return self.code.encode_levels(bits) if isinstance(self.code, MultilevelCode) else self.code.encode(bits)
+
+
+class CmEncoder(Block):
+    """Bits to their C_m codeword. For a multilevel code, the pilots are added and the known symbols left out.
+
+    >>> CmEncoder(CmCode(3)).work([[1, 0, 0]]).tolist()
+    [[1, 0, 0, 1, 1, 0]]
+    """
+
+    def __init__(self, code: CmCode | MultilevelCode) -> None:
+        self.code = one_of(code, CmCode, MultilevelCode, user="CmEncoder")
+        self.inputs = {"in": BITS.of(code.profile.nodes if isinstance(code, MultilevelCode) else code.m)}
+        self.outputs = {"out": BITS.of(code.n)}
+
+    def prepare(self) -> None:
+        CmCode(2).encode([0, 0])
+
+    def work(self, bits: Bits) -> Bits:
+        return self.code.encode_pairs(bits) if isinstance(self.code, MultilevelCode) else self.code.encode(bits)
+
+
+class Encoder(Block):
+    """Payload bits to the whole codeword, in one block, for any complete code."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = one_of(code, Code, user="Encoder")
+        self.inputs = {"in": BITS.of(code.k)}
+        self.outputs = {"out": BITS.of(code.n)}
+
+    def prepare(self) -> None:
+        warm_up(self.code)
+
+    def work(self, bits: Bits) -> Bits:
+        return self.code.encode(bits)

@@ -1,0 +1,1 @@
+"""Blocks that condition a stream of IQ samples."""

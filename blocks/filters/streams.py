@@ -1,0 +1,76 @@
+"""The base of the blocks that treat IQ samples as one endless stream, wherever it is cut."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..radio.filters import Resampler, lowpass, mix, remove_dc
+from ..radio.noise import complex_noise
+from ..runtime import IQ, Block, Frames
+from ..support.arrays import Samples
+
+PIECE = 1 << 18
+_LONGEST_GAP = 1 << 26
+
+
+def silence(count: int) -> Iterable[Samples]:
+    return (np.zeros(min(PIECE, count - first), np.complex64) for first in range(0, count, PIECE))
+
+
+class IqBlock(Block):
+    """Takes a stream. Where the `offset` tag shows that samples were lost, zeros keep the time."""
+
+    inputs = {"in": IQ}
+    stateless = False
+    position = 0  # samples taken before the present piece
+    _expected: int | None = None
+
+    def pieces(self, frames: Frames) -> Iterable[Samples]:
+        for row, samples in enumerate(frames.data):
+            offset = frames.tags["offset"][row] if "offset" in frames.tags else None
+            offset = int(offset) if isinstance(offset, int | np.integer) else self._expected
+            missing = 0 if offset is None or self._expected is None else offset - self._expected
+            for piece in (*silence(missing if 0 < missing < _LONGEST_GAP else 0), samples.ravel()):
+                yield piece
+                self.position += piece.size
+            self._expected = None if offset is None else offset + samples.size
+
+    def prepare(self) -> None:
+        Resampler(lowpass(0.2, 0.8), 1).feed(mix(remove_dc(complex_noise(0, 0, 0, 1), np.zeros(4), 1), 0, 0))
+
+
+class IqStream(IqBlock):
+    """Gives a stream too. Override `transform`, and `tail` if samples are held back."""
+
+    outputs = {"out": IQ}
+    _pieces_out = _samples_out = 0
+
+    def transform(self, samples: Samples) -> Samples:
+        raise NotImplementedError
+
+    def tail(self) -> Samples:
+        return np.empty(0, np.complex64)
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for samples in self.pieces(frames):
+            yield from self.send(self.transform(samples))
+
+    def flush(self) -> Iterable[Frames]:
+        return self.send(self.tail())
+
+    def send(self, samples: Samples) -> Iterable[Frames]:
+        if samples.size:
+            yield Frames.of(samples, self._pieces_out).tagged(offset=[self._samples_out])
+            self._pieces_out, self._samples_out = self._pieces_out + 1, self._samples_out + samples.size
+
+
+class ResampledStream(IqStream):
+    """A stream that goes through a `Resampler`."""
+
+    resampler: Resampler
+
+    def transform(self, samples: Samples) -> Samples:
+        return self.resampler.feed(samples)
+
+    def tail(self) -> Samples:
+        return self.resampler.feed(np.empty(0, np.complex64), last=True)

@@ -1,0 +1,1 @@
+"""Blocks that pace and measure a link."""

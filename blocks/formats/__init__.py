@@ -1,0 +1,1 @@
+"""Bytes that others read or write: packets, PMTs, GNU Radio's wire, and recordings."""

@@ -1,0 +1,72 @@
+"""How samples are stored as bytes, and the one scale that each format has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..support.errors import InputError
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """Floats are kept as they are. Signed integers of b bits are divided by 2^(b-1); unsigned ones are centred
+    on (2^b - 1)/2 and divided by that.
+
+    >>> sample_format("cu8").decode(bytes([255, 0])).tolist()
+    [(1-1j)]
+    """
+
+    component: str  # a numpy type, or "<i3" for 24 bits
+    is_complex: bool
+
+    @property
+    def size(self) -> int:
+        """Bytes a sample."""
+        return int(self.component[2:]) * (1 + self.is_complex)
+
+    def _scale(self) -> tuple[float, float]:
+        """The centre, and full scale."""
+        half = 2.0 ** (8 * int(self.component[2:]) - 1)
+        return {"f": (0.0, 1.0), "i": (0.0, half), "u": (half - 0.5, half - 0.5)}[self.component[1]]
+
+    def decode(self, data: Any) -> np.ndarray:
+        """To float32 or complex64."""
+        if self.component == "<i3":
+            padded = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
+            return SampleFormat("<i4", self.is_complex).decode(padded)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.frombuffer(data, self.component).astype(np.float32)
+        centre, full = self._scale()
+        if full != 1:
+            values -= np.float32(centre)
+            values *= np.float32(1 / full)
+        return values.view(np.complex64) if self.is_complex else values
+
+    def encode(self, samples: np.ndarray) -> np.ndarray:
+        """Real samples get a zero imaginary part in a complex format. Integers are clipped at full scale."""
+        if np.iscomplexobj(samples) and not self.is_complex:
+            raise InputError("complex samples do not fit a real format; use cf32, cs16, cs8 or cu8")
+        values = np.ascontiguousarray(samples, np.complex64 if self.is_complex else np.float32).ravel().view(np.float32)
+        centre, full = self._scale()
+        if full != 1:
+            limits = np.iinfo(self.component)
+            values = np.rint(np.nan_to_num(values) * full + centre).clip(limits.min, limits.max)
+        return values.astype(self.component, copy=False)
+
+
+FORMATS = {
+    "f32": SampleFormat("<f4", False),
+    "cf32": SampleFormat("<f4", True),
+    "cs16": SampleFormat("<i2", True),
+    "cs8": SampleFormat("<i1", True),
+    "cu8": SampleFormat("<u1", True),
+}
+ALIASES = {"rf32": "f32", "fc32": "cf32", "cfile": "cf32", "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
+
+
+def sample_format(name: str) -> SampleFormat:
+    try:
+        return FORMATS[ALIASES.get(name.lower(), name.lower())]
+    except KeyError:
+        raise InputError(f"unknown sample type {name!r}; use one of: {', '.join(FORMATS)}") from None

@@ -1,0 +1,45 @@
+"""What the items of an unknown stream are likely to be."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def detect_item_type(messages: Sequence[bytes], item_bytes: int | None = None) -> tuple[str, int]:
+    """A description, and the size of an item. `item_bytes` is that size, where a tag header has shown it.
+
+    >>> detect_item_type([np.float32([1, -1, -1]).tobytes()])
+    ('f32', 4)
+    """
+    step = item_bytes or math.gcd(*map(len, messages))
+    octets = np.frombuffer(b"".join(messages), np.uint8)
+    if not octets.any():
+        return "all zeros, which could be anything", item_bytes or 1
+    if octets.max() <= 1:
+        return "bits, one to a byte", 1
+    if step % 4 == 0:
+        values = octets.view("<f4")
+        with np.errstate(invalid="ignore"):
+            plausible = (values == 0) | ((abs(values) > 1e-12) & (abs(values) < 1e8))
+        if plausible.mean() > 0.98:
+            return _float_items(values, step, item_bytes)
+    if step % 2:
+        return "bytes", 1
+    signed = octets.view(np.int8).astype(float)
+    offset = octets - 127.5
+    if step % 4 == 0 and signed[1::2].std() < 0.7 * signed[::2].std():
+        return "cs16", 4
+    if min(signed.std(), offset.std()) < 55:  # uniform bytes have 74
+        return ("cs8" if signed.std() < offset.std() else "cu8"), 2
+    return "bytes", 1
+
+
+def _float_items(values: np.ndarray, step: int, item_bytes: int | None) -> tuple[str, int]:
+    if item_bytes and item_bytes > 8:
+        return f"vectors of {item_bytes // 4} f32, or of half as many cf32", item_bytes
+    if step % 8:
+        return "f32", 4
+    if item_bytes or not values[1::2].any():
+        return "cf32", 8
+    return ("f32", 4) if np.unique(abs(values)).size == 1 else ("cf32, or f32", 8)

@@ -1,1 +1,0 @@
-"""GNU Radio's formats and sockets, and sample files."""

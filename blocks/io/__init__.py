@@ -1,0 +1,1 @@
+"""Sources and sinks: arrays, recordings, and other programs' sockets."""

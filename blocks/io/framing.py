@@ -1,0 +1,135 @@
+"""Between a stream that is cut anywhere and whole frames, with GNU Radio's tags kept in their places.
+
+On frames, the tag `gr_tags` holds a list for each frame, of [position in the frame, the frame's length, the
+serialised key, value and source]. A piece of a stream that has no frames is one row, tagged with its `offset`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formats import pmt
+from ..formats.gr_wire import LENGTH_TAG, MAX_TAGS, Tag
+from ..runtime import Frames
+from ..support.errors import WireError
+from ..support.notices import Notices
+
+
+class Framer:
+    """Frames start at each `packet_len` tag, and otherwise follow each other from position 0."""
+
+    def __init__(self, length: int | None, notices: Notices) -> None:
+        self.length, self._notices = length, notices
+        self.position = 0  # of the next item expected
+        self.discarded = 0  # items of frames that were never completed
+        self._start = self._number = 0  # of the frame being filled
+        self._pieces: list[np.ndarray] = []
+        self._tags: list[Tag] = []
+        self._joined = False
+
+    @property
+    def held(self) -> int:
+        return sum(piece.size for piece in self._pieces)
+
+    def restart(self) -> None:
+        """The sender begins again at position 0."""
+        self._abandon(0)
+        self.position = 0
+
+    def add(self, items: np.ndarray, offset: int | None = None, tags: Sequence[Tag] = ()) -> Iterator[Frames]:
+        offset = self.position if offset is None else offset
+        if offset != self.position:
+            self._jump(offset)
+        self._joined, self.position = True, offset + items.size
+        tags = [tag for tag in tags if offset <= tag.offset < self.position]
+        if not self.length:
+            self._number += 1
+            piece = Frames.of(items, self._number - 1).tagged(offset=[offset])
+            yield piece.tagged(gr_tags=[self._stored(tags, offset, items.size)]) if tags else piece
+            return
+        marks = [tag for tag in tags if isinstance(tag.key, str) and tag.key == LENGTH_TAG]
+        others = [tag for tag in tags if not isinstance(tag.key, str) or tag.key != LENGTH_TAG]
+        self._tags = (self._tags + others)[:MAX_TAGS]
+        done = offset
+        for mark in sorted(marks, key=lambda tag: tag.offset):
+            if mark.offset >= self._start and (mark.offset - self._start) % self.length == 0:
+                continue  # where a frame starts anyway
+            if isinstance(mark.value, int) and mark.value % self.length:
+                self._notices.count("odd packets", f"a packet has {mark.value} items, but frames have {self.length}")
+                continue
+            yield from self._fill(items[done - offset : mark.offset - offset], done, self.length)
+            self._abandon(mark.offset)
+            done = mark.offset
+        yield from self._fill(items[done - offset :], done, self.length)
+
+    def _jump(self, offset: int) -> None:
+        if offset < self.position:
+            self._notices.count("restarts", f"the sender went back from item {self.position:,} to {offset:,}")
+            self.restart()
+        elif self._joined:
+            self._notices.count_loss("gaps", f"{offset - self.position:,} items are missing before item {offset:,}")
+        if self.length and offset > self._start:
+            skipped = -(-(offset - self._start) // self.length)
+            self._number += skipped
+            self._abandon(self._start + skipped * self.length, counted=True)
+
+    def _abandon(self, next_start: int, counted: bool = False) -> None:
+        if self._pieces:
+            self.discarded += self.held
+            self._notices.count_loss("broken frames", f"dropped a frame of which only {self.held:,} items came")
+            if not counted:
+                self._number += 1
+        self._pieces = []
+        self._start = next_start
+        self._tags = [tag for tag in self._tags if next_start <= tag.offset < self.position]
+
+    def _fill(self, items: np.ndarray, offset: int, length: int) -> Iterator[Frames]:
+        items = items[max(0, self._start - offset) :]
+        if items.size:
+            self._pieces.append(items)
+        if offset + items.size < self._start + length and offset >= self._start:
+            if len(self._pieces) > 256:  # tiny messages must not pile up as objects
+                self._pieces = [np.concatenate(self._pieces)]
+            return
+        count = self.held // length
+        if count:
+            stream = np.concatenate(self._pieces)
+            frames = Frames.of(stream[: count * length].reshape(count, length), self._number)
+            end = self._start + count * length
+            rows: list[list[Tag]] = [[] for _ in range(count)]
+            for tag in (tag for tag in self._tags if self._start <= tag.offset < end):
+                rows[(tag.offset - self._start) // length].append(tag)
+            if any(rows):
+                frames = frames.tagged(gr_tags=[self._stored(row, self._start, length) for row in rows])
+            rest = stream[count * length :]
+            self._pieces = [rest] if rest.size else []
+            self._start, self._number = end, self._number + count
+            self._tags = [tag for tag in self._tags if tag.offset >= end]
+            yield frames
+
+    def _stored(self, tags: Iterable[Tag], first: int, length: int) -> list[list[Any]]:
+        stored = []
+        for tag in tags:
+            try:
+                stored.append([(tag.offset - first) % length, length, b"".join(map(pmt.dumps, tag[1:]))])
+            except WireError as error:
+                self._notices.count("tags dropped", f"dropped a tag: {error}")
+        return stored
+
+
+def stream_tags(frames: Frames, row: int, first: int = 0, length: int | None = None) -> list[Tag]:
+    """The GNU Radio tags of one frame, placed as if it started at `first`.
+
+    Where a block has changed the frame's length, their positions are scaled, as GNU Radio does it.
+    """
+    length = frames.data[row].size if length is None else length
+    tags = []
+    try:
+        for position, old_length, body in frames.tags["gr_tags"][row] if "gr_tags" in frames.tags else ():
+            reader = pmt.Reader(body)
+            offset = first + min(max(int(position) * length // int(old_length), 0), length - 1)
+            tags.append(Tag(offset, reader.value(), reader.value(), reader.value()))
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise WireError(f"the tag gr_tags is malformed: {error}") from None
+    return tags

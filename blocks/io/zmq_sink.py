@@ -1,0 +1,221 @@
+"""Frames to another program's ZeroMQ socket."""
+
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import zmq
+
+from ..formats import gr_wire, pmt
+from ..formats.gr_wire import LENGTH_TAG, Tag
+from ..runtime import ANY, Block, Frames, Port, wire
+from ..support.errors import WireError
+from ..support.notices import Notices
+from ..support.polling import POLL_MS
+from ..transport.addresses import parse_address
+from ..transport.sockets import PeerSocket, keys_of
+from .conversion import SampleConversion
+from .framing import stream_tags
+
+_SOCKETS = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}  # an XPUB can see its subscribers
+_MESSAGE_BYTES = 1 << 18
+_PUBLISHED_MESSAGES = 128
+# Tags that mean something inside a flowgraph only.
+_PRIVATE = ("ok", "offset", "gr_tags", "gr_meta", "sent_at", "turn")
+
+
+class ZmqSink(Block):
+    """Sends on PUSH, PUB or REP, in any wire format. `options` are those of an `Address`.
+
+    It waits for its peer, except on PUB without `wait`, where what nobody takes is dropped and counted.
+    GNU Radio's formats cannot mark a frame as bad, so on those a bad frame is counted and left out.
+    """
+
+    rebatch = False  # the decoder loop's messages must arrive as they were sent
+
+    def __init__(self, address: str, port: Port = ANY, **options: Any) -> None:
+        self.address = parse_address(address, **options)
+        self.inputs = {"in": port}
+        self.frames_sent = self.frames_withheld = 0
+        self._framed = False
+        self._notices = Notices(self.address.endpoint)
+        self._socket: PeerSocket | None = None
+        self._position = 0
+        self._subscribed = False
+        self._port = port
+        if port.kind != ANY.kind and port.length:  # enough is known to refuse the address's options now
+            self.resolve(self.inputs)
+        keys_of(self.address, self.address.bind is not False)
+
+    def resolve(self, inputs: Mapping[str, Port]) -> dict[str, Port]:
+        if self._port.kind == ANY.kind:
+            self._port = inputs["in"]
+        self._conversion()  # raises if the address's options do not suit the port
+        return {}
+
+    def _conversion(self) -> SampleConversion:
+        return SampleConversion.for_address(self.address, self._port)
+
+    def start(self) -> None:
+        pattern = self.address.pattern
+        options = {"xpub_nodrop": 1, "hwm": 8 if self.address.wire == "native" else _PUBLISHED_MESSAGES}
+        options = options if pattern == "pub" else {"immediate": 1}
+        binds = self.address.bind is not False
+        self._socket = PeerSocket(self.address, _SOCKETS[pattern], binds, self._notices, self.stopping, **options)
+
+    def stop(self) -> None:
+        if self._socket:
+            self._socket.close()
+
+    def report(self) -> dict[str, Any]:
+        return {"frames_sent": self.frames_sent, "frames_withheld": self.frames_withheld, **self._notices.counts}
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        native = self.address.wire == "native"
+        self._framed |= "offset" not in frames.tags  # then the pieces between frames are only gaps
+        for batch in [frames] if native else (frames[row : row + 1] for row in np.flatnonzero(frames.ok)):
+            for message in self.messages(batch, self._await_turn):
+                self._send(message)
+            if "offset" not in frames.tags or not self._framed:
+                self.frames_sent += len(batch)
+        if not native:
+            self.frames_withheld += int(np.sum(~frames.ok))
+        return ()
+
+    def idle(self) -> Iterable[Frames]:
+        assert self._socket
+        self._socket.watch()
+        return ()
+
+    def flush(self) -> Iterable[Frames]:
+        assert self._socket
+        # A receiver that has all it wanted may have left. There is then nobody to tell.
+        if self.address.wire == "native" and self._await_turn(patient=not self.frames_sent) is not None:
+            self._send(wire.END_OF_STREAM, patient=not self.frames_sent)
+        self._socket.drain()
+        return ()
+
+    def messages(self, frames: Frames, room: Callable[[], int | None]) -> Iterator[list[Any]]:
+        """The messages for a batch. `room` is called before each, and gives the most items that it may hold."""
+        conversion = self._conversion()
+        if self.address.wire == "native":
+            room()
+            yield wire.encode(frames.carrying(conversion.reordered(conversion.inverted(frames.data))), self._port.kind)
+            return
+        for row in np.flatnonzero(frames.ok).tolist():
+            items = conversion.outward(frames.data[row])
+            if self.address.wire == "gr-pdu":
+                message = gr_wire.pack_pdu(self._meta(frames, row), items)
+                room()
+                yield [message]
+            else:
+                yield from self._stream(frames, row, items.view(np.uint8).data, conversion, room)
+
+    def _stream(
+        self, frames: Frames, row: int, body: memoryview, conversion: SampleConversion, room: Callable[[], int | None]
+    ) -> Iterator[list[Any]]:
+        size, first = conversion.item_bytes, self._position
+        end = first + len(body) // size
+        tags = (
+            self._tags(frames, row, first, end - first, conversion.items_each)
+            if self.address.wire == "gr-tags"
+            else None
+        )
+        while self._position < end:
+            start = self._position
+            most = room()
+            self._position = min(end, start + min(_MESSAGE_BYTES // size, end if most is None else most))
+            piece = body[(start - first) * size : (self._position - first) * size]
+            if tags is None:
+                yield [piece]
+            else:
+                yield [
+                    gr_wire.pack_header(start, [tag for tag in tags if start <= tag.offset < self._position]) + piece
+                ]
+
+    def _tags(self, frames: Frames, row: int, first: int, length: int, each: int) -> list[Tag]:
+        tags = [Tag(first, key, value) for key, value in self._own_tags(frames, row).items()]
+        if "offset" not in frames.tags:
+            tags.insert(0, Tag(first, LENGTH_TAG, length))
+        try:
+            carried = stream_tags(frames, row, first, length)
+        except WireError as error:
+            self._drop(error)
+            carried = []
+        for tag in carried:
+            if not isinstance(tag.key, str):
+                self._drop("its key is not a symbol")
+            elif self._is_sendable(tag[1:]):
+                tags.append(
+                    tag._replace(value=tag.value // each) if tag.key == LENGTH_TAG and type(tag.value) is int else tag
+                )
+        return tags
+
+    def _meta(self, frames: Frames, row: int) -> Any:
+        own = self._own_tags(frames, row)
+        if "gr_meta" not in frames.tags:
+            return {"frame": int(frames.numbers[row])} | own
+        stored = frames.tags["gr_meta"][row]
+        try:
+            pmt.dumps(meta := pmt.loads(stored))
+        except (WireError, TypeError) as error:
+            self._drop(error)
+            meta = None
+        return meta if isinstance(meta, pmt.Entries) else (meta if isinstance(meta, dict) else {}) | own
+
+    def _own_tags(self, frames: Frames, row: int) -> dict[str, Any]:
+        values = {key: column[row] for key, column in frames.tags.items() if key not in (*_PRIVATE, LENGTH_TAG)}
+        return {key: value for key, value in values.items() if isinstance(key, str) and self._is_sendable((key, value))}
+
+    def _is_sendable(self, value: Any) -> bool:
+        try:
+            pmt.dumps(value)
+        except WireError as error:
+            self._drop(error)
+            return False
+        return True
+
+    def _drop(self, reason: object) -> None:
+        self._notices.count("tags dropped", f"dropped a tag: {reason}")
+
+    def _await_turn(self, patient: bool = True) -> int | None:
+        """Wait for a request, or a subscriber. Returns the most items wanted; None if the peer has left."""
+        assert self._socket
+        socket, pattern = self._socket, self.address.pattern
+        socket.watch()
+        while pattern == "rep":
+            if request := socket.receive():
+                # srsRAN asks with one byte, and takes any number of samples.
+                return int(struct.unpack_from("<I", request[0])[0]) if len(request[0]) >= 4 else _MESSAGE_BYTES
+            socket.watch()
+            if not patient and not socket.peers:
+                return None
+        while pattern == "pub":
+            if socket.raw.poll(POLL_MS if self._must_wait(patient) else 0):
+                self._note_subscription(socket.raw.recv())
+            elif not self._must_wait(patient):
+                break
+            socket.watch()
+        return _MESSAGE_BYTES
+
+    def _must_wait(self, patient: bool) -> bool:
+        return patient and self.address.wait and not self._subscribed
+
+    def _note_subscription(self, message: bytes) -> None:
+        if self.address.key.encode().startswith(message[1:]) or not self.address.key:
+            self._subscribed = message[:1] == b"\x01"
+
+    def _send(self, parts: list[Any], patient: bool = True) -> None:
+        assert self._socket
+        socket, may_drop = self._socket, self.address.pattern == "pub" and not self.address.wait
+        parts = [self.address.key.encode(), *parts] if self.address.key else parts
+        if may_drop and not (self._subscribed and socket.try_send(parts)):
+            cause = "a subscriber is too slow" if self._subscribed else "nobody has subscribed"
+            self._notices.count("messages dropped", f"{cause}; add ',wait' to the address to wait instead of dropping")
+        while not may_drop and not socket.try_send(parts) and (patient or socket.peers):
+            if self.address.pattern == "pub":
+                self.stopping.wait(0.002)  # a PUB socket always polls as writable
+            else:
+                socket.raw.poll(POLL_MS, zmq.POLLOUT)
+            socket.watch()

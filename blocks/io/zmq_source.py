@@ -1,0 +1,157 @@
+"""Frames from another program's ZeroMQ socket."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formats import gr_wire, pmt
+from ..runtime import ANY, Block, Frames, Port, wire
+from ..support.errors import WireError
+from ..support.notices import Notices
+from ..transport.addresses import parse_address
+from ..transport.sockets import keys_of
+from ..transport.subscription import Subscription
+from .conversion import SampleConversion
+from .framing import Framer
+
+
+class ZmqSource(Block):
+    """Receives on PULL, SUB or REQ, in any wire format. `options` are those of an `Address`.
+
+    If `port` has a length, the stream is cut into frames of it. A malformed message is counted, explained and
+    skipped. The stream ends when a native sender's does, or after `timeout` seconds without a message.
+    """
+
+    def __init__(self, address: str, port: Port = ANY, timeout: float | None = None, **options: Any) -> None:
+        self.address = parse_address(address, **options)
+        self.timeout = timeout
+        self.outputs = {"out": port}
+        self.drop_when_full = self.address.drop
+        self._conversion = SampleConversion.for_address(self.address, port)
+        self._notices = Notices(self.address.endpoint)
+        self._framer = Framer(port.length, self._notices)
+        self._subscription: Subscription | None = None
+        self._messages = self._pdus = 0
+        self._next_number: int | None = None
+        keys_of(self.address, bool(self.address.bind))
+
+    def start(self) -> None:
+        self._subscription = Subscription(self.address, self._notices, self.stopping)
+
+    def stop(self) -> None:
+        if self._subscription:
+            self._subscription.socket.close()
+
+    def losses(self) -> Mapping[str, int]:
+        return self._notices.losses
+
+    def report(self) -> dict[str, Any]:
+        return {"messages": self._messages, "items_discarded": self._framer.discarded, **self._notices.counts}
+
+    def generate(self) -> Iterable[Frames]:
+        assert self._subscription
+        socket = self._subscription.socket
+        departures = 0
+        heard = time.monotonic()
+        while self.timeout is None or time.monotonic() - heard < self.timeout:
+            left_before = socket.departures
+            if (parts := self._subscription.receive()) is not None:
+                for frames in self.read(parts):
+                    if frames is None and not self.address.forever:
+                        return
+                    if frames:
+                        yield frames.carrying(self._conversion.reordered(frames.data))
+                heard = time.monotonic()
+            elif left_before > departures:  # all that the peer sent before it left has now been read
+                departures = left_before
+                self._notices.count("departures", "the sender has gone; waiting for it to come back")
+                if self.address.wire == "gr":
+                    self._framer.restart()
+        self._framer.restart()
+
+    def read(self, parts: list[Any]) -> Iterator[Frames | None]:
+        """What one message holds. None stands for the end of the stream."""
+        self._messages += 1
+        try:
+            if self.address.pattern == "pub":
+                key, parts = gr_wire.without_key(parts)
+                if self.address.key and key != self.address.key.encode():
+                    raise WireError(f"its key is {key!r}, which only starts like {self.address.key!r}")
+            if (found := gr_wire.recognise(parts)) != self.address.wire and found != "gr":
+                raise WireError(gr_wire.describe_mismatch(self.address.wire, found))
+            if self.address.wire == "native":
+                yield self._native(parts)
+            elif self.address.wire == "gr-pdu":
+                yield self._pdu(parts[0])
+            else:
+                yield from self._stream(parts[0] if len(parts) == 1 else b"".join(parts))
+        except WireError as error:
+            self._notices.count("malformed messages", f"skipped a message: {error}{self._hint(parts)}")
+
+    def _hint(self, parts: list[Any]) -> str:
+        bare = self.address.wire in ("native", "gr-pdu") and gr_wire.recognise(parts) == "gr"
+        return "; if the sender streams bare samples, use --wire gr" if bare else ""
+
+    def _native(self, parts: list[Any]) -> Frames | None:
+        kind, frames, _ = wire.decode(parts)
+        port = self.outputs["out"]
+        if frames is None:
+            self._next_number = None
+            return None
+        if not port.accepts(Port(kind, None, frames.data.shape[-1])) or (port.length and frames.data.ndim != 2):
+            raise WireError(f"it carries {kind} of shape {frames.data.shape}, but {port} are wanted")
+        if "ok" in frames.tags and not _is_flags(frames.tags["ok"]):
+            raise WireError("its tag 'ok' is not true or false for each frame")
+        if len(frames) and port.ordered:
+            self._follow(int(frames.numbers[0]), int(frames.numbers[-1]), "turn" in frames.tags)
+        return frames.carrying(self._conversion.inward(frames.data))
+
+    def _follow(self, first: int, last: int, shared: bool) -> None:
+        expected, self._next_number = self._next_number, last + 1
+        if expected is not None and first < expected:
+            self._notices.count("restarts", f"the sender went back from frame {expected:,} to {first:,}")
+        elif expected is not None and first > expected and not shared:
+            self._notices.count_loss("gaps", f"frames {expected:,} to {first - 1:,} are missing")
+
+    def _pdu(self, message: Any) -> Frames:
+        meta, vector = gr_wire.unpack_pdu(message)
+        # Integer samples are scaled; any other vector states its own type.
+        scaled = self.address.type and vector.dtype.kind in "iu"
+        items = self._conversion.from_bytes(vector.tobytes()) if scaled else self._conversion.inward(vector)
+        length = self.outputs["out"].length
+        if length and (not items.size or items.size % length):
+            raise WireError(f"the PDU holds {items.size} items, but a frame has {length}")
+        frames = Frames.of(items.reshape(-1, length) if length else items, self._pdus)
+        self._pdus += len(frames)
+        try:
+            return frames.tagged(gr_meta=[pmt.dumps(meta)] * len(frames))
+        except WireError as error:
+            self._notices.count("tags dropped", f"dropped a PDU's metadata: {error}")
+            return frames
+
+    def _stream(self, message: Any) -> Iterator[Frames]:
+        if not len(message):
+            return
+        if self.address.wire == "gr":
+            yield from self._framer.add(self._conversion.from_bytes(message))
+            return
+        if bytes(message[:2]) != b"\xf0\x5f":
+            raise WireError(gr_wire.describe_mismatch("gr-tags", "gr"))
+        offset, tags, body = gr_wire.unpack_header(message)
+        each = self._conversion.items_each
+        if len(body):
+            tags = [tag._replace(offset=tag.offset * each, value=_in_items(tag, each)) for tag in tags]
+            yield from self._framer.add(self._conversion.from_bytes(body), offset * each, tags)
+
+
+def _in_items(tag: gr_wire.Tag, each: int) -> Any:
+    is_length = isinstance(tag.key, str) and tag.key == gr_wire.LENGTH_TAG and type(tag.value) is int
+    return tag.value * each if is_length else tag.value
+
+
+def _is_flags(column: Any) -> bool:
+    if isinstance(column, np.ndarray):
+        return column.dtype == bool and column.ndim == 1
+    return all(isinstance(value, bool) for value in column)

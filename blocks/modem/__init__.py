@@ -1,0 +1,1 @@
+"""Blocks between bits or symbols and a waveform."""

@@ -1,0 +1,47 @@
+"""Binary phase-shift keying: bits to real symbols, and received symbols to LLRs."""
+
+import numpy as np
+
+from ..radio.bpsk import bpsk
+from ..radio.noise import ESN0_RANGE_DB, noise_sigma
+from ..runtime import BITS, LLR, SYMBOLS, Block
+from ..support.arrays import Bits, Floats
+
+
+class BpskMapper(Block):
+    """Bit 0 becomes +1, and bit 1 becomes -1.
+
+    >>> BpskMapper().work(np.array([[0, 1]], np.uint8)).tolist()
+    [[1.0, -1.0]]
+    """
+
+    inputs = {"in": BITS}
+    outputs = {"out": SYMBOLS}
+    rate_change = 1
+
+    def prepare(self) -> None:
+        bpsk([0])
+
+    def work(self, bits: Bits) -> Floats:
+        return bpsk(bits)
+
+
+class BpskDemapper(Block):
+    """Received symbols y to LLRs, log P(0)/P(1) = 4 y Es/N0.
+
+    >>> BpskDemapper(esn0_db=0).work(np.array([[0.5, -1]], np.float32)).tolist()
+    [[2.0, -4.0]]
+    """
+
+    inputs = {"in": SYMBOLS}
+    outputs = {"out": LLR}
+    rate_change = 1
+    tunable = {"esn0_db": ESN0_RANGE_DB}
+
+    def __init__(self, esn0_db: float) -> None:
+        noise_sigma(esn0_db)
+        self.esn0_db = esn0_db
+
+    def work(self, symbols: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return symbols * np.float32(2 / noise_sigma(self.esn0_db) ** 2)

@@ -1,0 +1,1 @@
+"""Blocks that carry files, messages and raw bytes as frames."""

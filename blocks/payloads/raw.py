@@ -1,0 +1,75 @@
+"""Bytes to frames and back with no packet header: each k/8 bytes are one frame."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ..runtime import BITS, BYTES, Block, Frames
+from ..support.arrays import Bits
+from ..support.errors import InputError
+from ..support.paths import check_readable, check_writable, is_ordinary, open_input, open_output
+from .packing import raw_frame_bytes
+
+
+class RawFileSource(Block):
+    """A file, or `-`, as frames of `length` bits. Its size must be a whole number of frames."""
+
+    def __init__(self, path: str | os.PathLike[str], length: int) -> None:
+        self.path = Path(path)
+        self._size = raw_frame_bytes(length)
+        check_readable(self.path)
+        self.frames = None
+        if is_ordinary(self.path):
+            self.frames, spare = divmod(self.path.stat().st_size, self._size)
+            self._refuse(spare)
+        self.outputs = {"out": BITS.of(length)}
+        self.spare_bytes = 0  # that a pipe ended with, too few for a frame
+
+    def generate(self) -> Iterable[Bits]:
+        held = b""
+        with open_input(self.path, self.stopping) as file:
+            while data := file.read1(64 * self._size):
+                held += data
+                whole = len(held) - len(held) % self._size
+                yield np.unpackbits(np.frombuffer(held[:whole], np.uint8).reshape(-1, self._size), axis=1)
+                held = held[whole:]
+        self.spare_bytes = len(held)
+
+    def check_nothing_is_left(self) -> None:
+        """After the run, so that the whole frames before the spare bytes have been sent."""
+        self._refuse(self.spare_bytes)
+
+    def _refuse(self, spare: int) -> None:
+        if spare:
+            raise InputError(
+                f"{self.path} ends in {spare} bytes, too few for a raw frame of {self._size}; "
+                "pad it, or send it in packets (without --raw)"
+            )
+
+
+class RawFileSink(Block):
+    """Writes the bytes of each good frame to a file, or `-`, as it arrives."""
+
+    inputs = {"in": BYTES}
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        check_writable(self.path)
+        self._file: IO[bytes] | None = None
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        if frames.ok.any():
+            self._file = self._file or open_output(self.path, self.stopping)
+            self._file.write(frames.data[frames.ok].tobytes())
+        return ()
+
+    def flush(self) -> Iterable[Frames]:
+        self._file = self._file or open_output(self.path, self.stopping)  # an empty stream is an empty file
+        return ()
+
+    def stop(self) -> None:
+        if self._file:
+            self._file.close()

@@ -1,0 +1,62 @@
+"""Connecting blocks, and several blocks used as one."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+from ..support.errors import InputError
+from .block import Block, Endpoint, name_of
+
+
+class Wired:
+    """Something in which blocks are connected: a flowgraph or a composite."""
+
+    @cached_property
+    def connections(self) -> list[tuple[Endpoint, Endpoint]]:
+        return []
+
+    def connect(self, *chain: Block | Endpoint) -> Self:
+        """Connect each block to the next. Use block["port"] for any port but the first."""
+        if len(chain) < 2:
+            raise InputError("connect() needs at least two blocks, as in connect(source, sink)")
+        ends = [as_endpoint(item) for item in chain]
+        self.connections.extend(pairwise(ends))
+        return self
+
+
+class Composite(Block, Wired):
+    """Several blocks that are wired and used as one. In `__init__`, `connect` them and `expose` their ports."""
+
+    inner_inputs: Mapping[str, Endpoint] = {}
+    inner_outputs: Mapping[str, Endpoint] = {}
+
+    def expose(self, inputs: Mapping[str, Block | Endpoint], outputs: Mapping[str, Block | Endpoint]) -> None:
+        """Name the inner ports that are this block's own."""
+        self.inner_inputs = {name: as_endpoint(item) for name, item in inputs.items()}
+        self.inner_outputs = {name: as_endpoint(item) for name, item in outputs.items()}
+        self.inputs = {name: end.block.inputs[port_name(end, "input")] for name, end in self.inner_inputs.items()}
+        self.outputs = {name: end.block.outputs[port_name(end, "output")] for name, end in self.inner_outputs.items()}
+
+
+class WiringError(InputError):
+    """Blocks are connected in a way that cannot run."""
+
+
+def port_name(end: Endpoint, direction: str) -> str:
+    """The input or output that an endpoint means."""
+    ports = end.block.inputs if direction == "input" else end.block.outputs
+    if not ports:
+        raise WiringError(f"{name_of(end.block)} has no {direction}; check the order of the blocks in connect()")
+    if end.port is not None and end.port not in ports:
+        raise WiringError(f"{name_of(end.block)} has no {direction} {end.port!r}; it has: {', '.join(ports)}")
+    return end.port or next(iter(ports))
+
+
+def as_endpoint(item: Block | Endpoint) -> Endpoint:
+    if isinstance(item, Block):
+        return Endpoint(item)
+    if not isinstance(item, Endpoint):
+        hint = f"; write {item.__name__}(...)" if isinstance(item, type) else ""
+        raise WiringError(f"only blocks and their ports can be connected, not {item!r}{hint}")
+    return item

@@ -1,0 +1,17 @@
+"""The failures that psilink reports without a traceback, and the signal to stop."""
+
+
+class InputError(ValueError):
+    """An argument, option or file is unusable. The message names the cause and the way out."""
+
+
+class WireError(InputError):
+    """A message is not in the format that was expected."""
+
+
+class RunError(RuntimeError):
+    """A run that started correctly could not finish."""
+
+
+class Stopped(BaseException):
+    """Unwinds a block's thread when the run is cut short. It is no failure."""

@@ -1,0 +1,30 @@
+"""Warnings from a block that runs for months: every event is counted, and ever fewer are logged."""
+
+import logging
+from collections import Counter
+
+from .text import printable
+
+_log = logging.getLogger("psilink")
+
+
+class Notices:
+    """`counts` has the events by kind. `losses` has those among them that cost data, and so decide an exit status."""
+
+    def __init__(self, subject: str) -> None:
+        self.subject = subject
+        self.counts: Counter[str] = Counter()
+        self.losses: Counter[str] = Counter()
+
+    def count(self, kind: str, explanation: str) -> None:
+        """An event that cost no data. Logs the 1st, 2nd, 4th, 8th, ... of each kind."""
+        self.counts[kind] += 1
+        count = self.counts[kind]
+        if count.bit_count() == 1:
+            so_far = f" ({count:,} {kind} so far)" if count > 1 else ""
+            _log.warning("%s: %s%s", self.subject, printable(explanation[:400]), so_far)
+
+    def count_loss(self, kind: str, explanation: str) -> None:
+        """An event in which data was skipped or lost."""
+        self.losses[kind] += 1
+        self.count(kind, explanation)

@@ -1,0 +1,19 @@
+"""Between the two signal-to-noise ratios: Eb/N0 a payload bit, and Es/N0 a symbol."""
+
+import math
+
+NBIOT_SYMBOL_RATE = 180_000.0  # an NB-IoT carrier is 180 kHz wide
+
+
+def esn0_from_ebn0(ebn0_db: float, bits: int, symbols: int) -> float:
+    """In dB, for so many payload bits in so many symbols.
+
+    >>> esn0_from_ebn0(2.0, 128, 12_800)
+    -18.0
+    """
+    return ebn0_db + 10 * math.log10(bits / symbols)
+
+
+def ebn0_from_esn0(esn0_db: float, bits: int, symbols: int) -> float:
+    """The inverse of `esn0_from_ebn0`."""
+    return esn0_db - esn0_from_ebn0(0.0, bits, symbols)

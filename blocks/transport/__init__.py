@@ -1,0 +1,1 @@
+"""Addresses, sockets to other programs, and their keys."""

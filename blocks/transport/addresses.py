@@ -1,0 +1,103 @@
+"""An address with its options, as in tcp://127.0.0.1:5555,sub,key=iq,wire=gr-tags."""
+
+import ipaddress
+import re
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ..formats.gr_wire import WIRES
+from ..formats.sample_formats import sample_format
+from ..support.errors import InputError
+
+PATTERNS = {"push": "push", "pull": "push", "pub": "pub", "sub": "pub", "rep": "rep", "req": "rep"}
+
+_SWITCHES = ("invert", "packed", "bitrev", "wait", "drop", "forever")
+_VALUES = ("wire", "key", "type", "secret", "allow")
+
+
+@dataclass(frozen=True)
+class Address:
+    endpoint: str
+    pattern: str = "push"  # the pair, named by its sending socket
+    bind: bool | None = None  # by default an output binds and an input connects
+    wire: str = "native"
+    key: str = ""  # of PUB and SUB
+    type: str | None = None  # the sample format on a GNU Radio wire, if not the port's own
+    invert: bool = False  # negate symbols and LLRs, flip bits
+    packed: bool = False  # bits travel eight to a byte, most significant first
+    bitrev: bool = False  # each frame is in bit-reversed order, as GNU Radio's polar codewords are
+    wait: bool = False  # PUB: wait for a subscriber, and for room, instead of dropping
+    drop: bool = False  # an input: drop what the blocks downstream have no room for
+    forever: bool = False  # a native input: outlive the end of a sender's stream
+    secret: str | None = None  # CURVE: this side's secret key file
+    allow: str | None = None  # CURVE: the peer's public key file; when binding, also a folder of them
+
+    @property
+    def is_local(self) -> bool:
+        scheme, _, rest = self.endpoint.partition("://")
+        host = rest.rpartition(":")[0].strip("[]")
+        try:
+            return scheme == "ipc" or host in ("localhost", "lo") or ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return False
+
+
+def is_address(text: str) -> bool:
+    return re.match(r"[a-z]+://", text) is not None
+
+
+def parse_address(text: str, **defaults: Any) -> Address:
+    """Options in the text win over `defaults`, in which None means not given. With no host, it is loopback.
+
+    >>> address = parse_address("tcp://:5555,sub,key=iq", wire="gr")
+    >>> address.endpoint, address.pattern, address.key, address.wire
+    ('tcp://127.0.0.1:5555', 'pub', 'iq', 'gr')
+    """
+    endpoint, *words = (word.strip() for word in text.split(","))
+    options = {name: value for name, value in defaults.items() if value is not None}
+    if unknown := sorted(options.keys() - {field.name for field in fields(Address)}):
+        raise InputError(f"{unknown[0]!r} is not an option of an address")
+    for word in words:
+        name, equals, value = word.partition("=")
+        if equals and name in _VALUES:
+            options[name] = value
+        elif word in PATTERNS:
+            options["pattern"] = word
+        elif word in ("bind", "connect"):
+            options["bind"] = word == "bind"
+        elif word.removeprefix("no") in _SWITCHES:
+            options[word.removeprefix("no")] = word in _SWITCHES
+        else:
+            known = [*PATTERNS, "bind", "connect", *_SWITCHES, *(f"{name}=" for name in _VALUES)]
+            raise InputError(f"{text}: {word!r} is not an option of an address; they are: {' '.join(known)}")
+    return _checked(Address(_endpoint(endpoint), **options))
+
+
+def _endpoint(text: str) -> str:
+    if match := re.fullmatch(r"tcp://([^/\s]*):(\d{1,5}|\*)", text):
+        if match[2] == "*" or int(match[2]) < 65536:
+            return f"tcp://{'127.0.0.1' if match[1] in ('', 'localhost') else match[1]}:{match[2]}"
+    elif re.fullmatch(r"ipc://.+", text):
+        return text
+    raise InputError(f"{text!r} is not an address; write tcp://127.0.0.1:PORT or ipc:///PATH")
+
+
+def _checked(address: Address) -> Address:
+    if address.wire not in WIRES:
+        raise InputError(f"unknown wire format {address.wire!r}; use one of: {', '.join(WIRES)}")
+    if address.pattern not in PATTERNS:
+        raise InputError(f"unknown socket {address.pattern!r}; use one of: {', '.join(PATTERNS)}")
+    address = replace(address, pattern=PATTERNS[address.pattern])
+    if address.key and (address.pattern != "pub" or address.wire == "gr-pdu" or len(address.key.encode()) > 255):
+        raise InputError("a key has up to 255 bytes, and goes with pub and sub only; GNU Radio's PDU sockets have none")
+    if address.wire == "native" and (address.type or address.packed):
+        raise InputError(
+            "the native wire states its own type; `type` and `packed` go with --wire gr, gr-tags or gr-pdu"
+        )
+    if address.type:
+        sample_format(address.type)
+    if bool(address.secret) != bool(address.allow):
+        raise InputError("encryption needs both secret=OUR.key_secret and allow=THEIR.key; make them with psilink keys")
+    if address.secret and address.wire != "native":
+        raise InputError("GNU Radio's sockets have no encryption; keys go with the native wire only")
+    return address

@@ -1,0 +1,77 @@
+import codecs
+import re
+from dataclasses import replace
+
+import pytest
+
+from psilink.blocks import InputError
+from psilink.blocks.codes import MultilevelCode, design_code, load_code
+from psilink.blocks.codes.profiles.files import format_profile
+from psilink.blocks.simulation import simulate
+
+CAPS = {40: 8256, 128: 40_000, 256: 140_000, 1024: 2_200_000, 4096: 35_000_000}
+TEXT = format_profile(load_code("iot40").profile)
+
+
+@pytest.mark.parametrize("k", CAPS)
+def test_the_shipped_profiles_are_what_the_designer_makes(k):
+    designed = design_code(k, CAPS[k], name=f"iot{k}")
+    assert format_profile(designed.profile) == format_profile(load_code(f"iot{k}").profile)
+    assert designed.n <= CAPS[k]
+
+
+@pytest.mark.parametrize("k", [16, 17, 55, 100, 127, 200, 333, 680, 3000, 8192])
+def test_any_payload_gets_a_design(k):
+    code = design_code(k)
+    assert (code.k, 1.1 < code.profile.nodes / (k + code.profile.crc.bits) < 2.5) == (k, True)
+    if k < 700:
+        assert simulate(code, 5, 10).errors == 0
+
+
+@pytest.mark.parametrize(("name", "ebn0_db", "frames"), [("iot256", 1, 100), ("iot1024", 0.2, 5), ("iot4096", 0, 1)])
+def test_the_long_profiles_decode_near_their_thresholds(name, ebn0_db, frames):
+    assert simulate(load_code(name), ebn0_db, frames).errors == 0
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        codecs.BOM_UTF8 + TEXT.encode(),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r\n").encode("utf-16"),
+        TEXT.encode("utf-16-be"),
+        ("# édité\n" + TEXT.rstrip()).encode(),
+    ],
+    ids=["mark", "crlf", "utf-16", "utf-16 unmarked", "comment"],
+)
+def test_a_profile_loads_however_it_was_saved(tmp_path, raw):
+    (tmp_path / "p.toml").write_bytes(raw)
+    assert format_profile(MultilevelCode.load(tmp_path / "p.toml").profile) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 1", "version = 2\nnovelty = 1", "version is 2"),
+        ("version = 1", "", "version is missing"),
+        ("payload_bits = 40", "payload_bits = 41", "payload_bits + crc.bits is 51"),
+        ("pilots = 7", "pilot = 7", "did you mean pilots"),
+        ("pilots = 7", 'pilots = "7"', "pilots must"),
+        ("length = 32", "length = 33", "level[1]"),
+        ("length = 64", "length = 32768", "level[2].length"),
+        ("0, 1, 2, 3, 4, 5, 6, 8", "0, 0, 2, 3, 4, 5, 6, 8", "level[0]: frozen"),
+        ("polynomial = 0x279", "polynomial = 0x679", "crc.polynomial"),
+        ("risk = 0.02", "risk = nan", "decoder.risk"),
+        ("list_size = 1024", "list_size = 1000000", "decoder.list_size"),
+        ("[crc]", "[crc", "line 6"),
+    ],
+)
+def test_an_inconsistent_profile_is_refused_by_field(tmp_path, old, new, message):
+    (tmp_path / "p.toml").write_text(TEXT.replace(old, new))
+    with pytest.raises(InputError, match=re.escape(message)):
+        MultilevelCode.load(tmp_path / "p.toml")
+
+
+def test_saving_keeps_an_awkward_name(tmp_path, iot128):
+    MultilevelCode(replace(iot128.profile, name='a "b" \\ é')).save(tmp_path / "p.toml")
+    assert MultilevelCode.load(tmp_path / "p.toml").name == 'a "b" \\ é'

@@ -1,0 +1,25 @@
+import numpy as np
+
+from psilink.blocks.radio.filters import lowpass, mix, remove_dc
+
+NOISE = (np.random.default_rng(1).normal(size=(3000, 2)) @ [1, 1j]).astype(np.complex64)
+
+
+def test_mixer_and_filter_agree_with_their_formulas():
+    i = np.arange(NOISE.size)
+    np.testing.assert_allclose(
+        mix(NOISE, 0.3, -0.21, 1e-5), NOISE * np.exp(2j * np.pi * (0.3 - 0.21 * i + 1e-5 * i * i)), atol=2e-5
+    )
+    t = (-30.2 + 7.31 * np.arange(420))[:, None] - i
+    plain = np.where(
+        abs(t) <= 20, 0.3 * np.sinc(0.3 * t) * np.i0(6.2 * np.sqrt(np.maximum(1 - (t / 20) ** 2, 0))) / np.i0(6.2), 0
+    )
+    np.testing.assert_allclose(lowpass(0.1, 0.2).at(NOISE, -30.2, 7.31, 420), plain @ NOISE, atol=3e-3)
+
+
+def test_dc_kernel_is_a_running_mean():
+    mean, plain = 0, []
+    for count, sample in enumerate(NOISE + 5, 1):
+        plain.append(sample - mean)
+        mean += plain[-1] / min(count, 100)
+    np.testing.assert_allclose(remove_dc(NOISE + 5, np.zeros(4), 100), plain, atol=1e-4)

@@ -1,0 +1,41 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from psilink.blocks.support.kernel_cache import default_folder
+
+FILES = {
+    "inner.py": "from psilink.blocks.support.jit import inline\n@inline\ndef number(): return 1\n",
+    "outer.py": "from inner import inline, number\n@inline\ndef twice(): return 2 * number()\n",
+    "main.py": "from outer import twice\nfrom psilink.blocks.support.jit import kernel\n"
+    "@kernel\ndef answer(): return twice()\nprint(answer(), len(answer.stats.cache_hits))\n",
+}
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Gives the kernel's answer, and whether it came from the cache."""
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    return lambda: subprocess.check_output([sys.executable, "-B", tmp_path / "main.py"], env=environment, text=True)
+
+
+def test_a_kernel_is_compiled_again_when_a_helper_changes_or_its_cache_is_damaged(run, tmp_path):
+    assert [run(), run()] == ["2 0\n", "2 1\n"]
+    (tmp_path / "inner.py").write_text(FILES["inner.py"].replace("1", "5"))
+    assert run() == "10 0\n"
+    for damaged in ("*.nbi", "*.nbc"):
+        for path in (tmp_path / "cache").rglob(damaged):
+            path.write_bytes(b"")
+        assert run() == "10 0\n"
+    assert run() == "10 1\n"
+
+
+def test_an_installed_psilink_leaves_nothing_in_site_packages(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert default_folder(Path("venv/lib/site-packages/psilink/blocks/x.py")) == str(tmp_path / "psilink")
+    assert default_folder(Path("clone/blocks/x.py")) == ""

@@ -1,0 +1,36 @@
+"""A loop that stops vectorising still gives the right answer, several times more slowly."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from psilink.blocks.codes.cm import couplings
+from psilink.blocks.codes.polar import list_decoder as polar_list
+from psilink.blocks.radio import filters, noise
+from psilink.blocks.support.jit import _OPTIONS
+
+FLOATS = np.ones(64, np.float32)
+ROWS = FLOATS.reshape(8, 8)
+# An operation on several floats at once: AVX2 and wider, or NEON.
+PACKED = r"\bv(fn?m(add|sub)\d+|mul|min)ps\s.*[yz]mm|\bf(mla|mul|min\w*)(\.4s|\s+v\d+\.4s)"
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (couplings.multiply, (np.zeros((64, 64), np.int8), 0, 64, FLOATS, FLOATS)),
+        (polar_list._left_llrs, (FLOATS, FLOATS[:32], True)),
+        (noise._add_noise, (ROWS, np.float32(1), np.uint64(0), np.arange(8), ROWS)),
+        (filters._mix, (FLOATS, 0.0, 0.0, 0.0, FLOATS)),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_hot_loops_use_vector_instructions(function, arguments):
+    if platform.machine() in ("x86_64", "AMD64") and not np._core._multiarray_umath.__cpu_features__["AVX2"]:
+        pytest.skip("this processor has no AVX2")
+    uncached = numba.njit(**_OPTIONS)(function.py_func)
+    uncached.compile(tuple(map(numba.typeof, arguments)))
+    assert len(re.findall(PACKED, uncached.inspect_asm(uncached.signatures[0]))) >= 4

@@ -1,0 +1,88 @@
+"""What every command shares: its two consoles, its exit statuses, and errors without tracebacks."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import NoReturn
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from psilink.blocks import BlockError, InputError, RunError
+from psilink.blocks.support.jit import on_first_compile
+from psilink.blocks.support.text import printable
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+# Markup is off, so that a file name or a profile's name is printed as it is.
+results = Console(markup=False, highlight=False, emoji=False)
+messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(text: str) -> None:
+    """One line on standard error."""
+    messages.print(printable(text), soft_wrap=True)
+
+
+def table(*headings: str) -> Table:
+    """A plain table whose columns, all but the first, hold numbers."""
+    result = Table(box=None, pad_edge=False)
+    for index, heading in enumerate(headings):
+        result.add_column(heading, justify="right" if index else "left", overflow="fold")
+    return result
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    return on_first_compile(
+        lambda: say("Compiling the kernels for this machine. This happens once, and takes 15 to 40 s.")
+    )
+
+
+def application(*commands: Callable[..., None]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for command in commands:
+        app.command()(command)
+    return app
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"warning: {record.getMessage()}")
+
+
+def run(app: typer.Typer) -> NoReturn:
+    """Run a command, and turn every failure that is not a bug into one line and an exit status."""
+    logger = logging.getLogger("psilink")
+    logger.handlers = [_Warnings()]
+    logger.propagate = False
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with announcing_compilation():
+            app()
+    except InputError as error:
+        _fail(BAD_INPUT, str(error))
+    except BlockError as error:
+        _fail(BAD_INPUT if error.bad_input else FAILED, str(error))
+    except (RunError, OSError) as error:
+        _fail(FAILED, str(error))
+    except MemoryError:
+        _fail(FAILED, "out of memory; use a smaller profile, list size or number of repeats")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    sys.exit(DONE)
+
+
+def _fail(status: int, reason: str) -> NoReturn:
+    if os.environ.get("PSILINK_TRACEBACK"):
+        raise
+    say(f"error: {reason}")
+    sys.exit(status)
