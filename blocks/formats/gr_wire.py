@@ -1,7 +1,8 @@
 """The messages of GNU Radio's ZeroMQ blocks: the tag header of a stream, and PDUs."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from ..runtime import wire
 from ..support.errors import WireError
 from . import pmt
+from .recording import Mark
 
 WIRES = ("native", "gr", "gr-tags", "gr-pdu")
 MAX_TAGS = 1 << 14
 LENGTH_TAG = "packet_len"
+RADIO_TAGS = ("rx_time", "rx_freq", "rx_rate")
 
 _MAGIC = b"\xf0\x5f\x01"
 
@@ -39,6 +42,20 @@ def unpack_header(message: bytes | memoryview) -> tuple[int, list[Tag], memoryvi
         raise WireError(f"its header claims {count} tags at position {offset}; the most tags is {MAX_TAGS}")
     tags = [Tag(reader.unpack("<Q")[0], reader.value(), reader.value(), reader.value()) for _ in range(count)]
     return offset, tags, memoryview(message)[reader.position :]
+
+
+def mark_of(tags: Mapping[str, Any]) -> Mark:
+    """What a radio's tags say. One of the wrong type says nothing."""
+    time = tags.get("rx_time")
+    parts = time if isinstance(time, tuple) else ()
+    numbers = [part for part in parts if _number(part) is not None]
+    seconds = sum(map(Fraction, numbers), Fraction()) if len(numbers) == len(parts) == 2 else None
+    rate = _number(tags.get("rx_rate"))
+    return Mark(seconds, centre_hz=_number(tags.get("rx_freq")), sample_rate=rate if rate and rate > 1e-3 else None)
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if isinstance(value, int | float) and abs(value) < 1e18 else None
 
 
 def pack_pdu(meta: Any, data: np.ndarray) -> bytes:

@@ -53,7 +53,7 @@ def frame_count(length: int, size: int) -> int:
     pieces = bisect_left(range(_PIECE_LIMITS[-1] + 1), length, key=lambda piece: piece_offset(piece, size))
     if pieces > _PIECE_LIMITS[-1]:
         raise _too_large(size)
-    return pieces + (1 + _CLOSING_MANIFESTS) * _manifest_parts(size)
+    return pieces + (1 + _CLOSING_MANIFESTS) * manifest_parts(size)
 
 
 def split_file(file: IO[bytes], size: int) -> Iterator[bytes]:
@@ -107,6 +107,7 @@ class Reassembler:
         self._most_bytes = min(most_bytes, piece_offset(_PIECE_LIMITS[-1], size))
         self._manifest: dict[int, bytes] = {}
         self._bounds: list[int] = []  # start, end, start, end, ... of the ranges received
+        self._last_frame = b""
         self.closing = False  # the sender has sent every piece
         self.ended = False  # and its very last frame
 
@@ -114,11 +115,19 @@ class Reassembler:
         """For a stream of files, whether this frame shows that the present one is over."""
         opening = frame[0] >> 2 == (_MANIFEST_MARK >> 2) | _OPENING
         if frame[0] < _MANIFEST_MARK:
-            return self.closing or piece_start(frame, self._size) < max(self._bounds, default=0)
+            return self.closing or self.complete or piece_start(frame, self._size) < max(self._bounds[-1:], default=0)
         differs = self._manifest.get(frame[0] & 3, frame[1:]) != frame[1:]
         return differs or (opening and (self.closing or bool(self._bounds)))
 
+    def is_repeat(self, frame: bytes) -> bool:
+        return frame == self._last_frame
+
+    @property
+    def has_pieces(self) -> bool:
+        return bool(self._bounds)
+
     def add(self, frame: bytes) -> None:
+        self._last_frame = frame
         if frame[0] >= _MANIFEST_MARK:
             copy, part = frame[0] >> 2 & 3, frame[0] & 3
             if part == 0 and frame[1] != VERSION:
@@ -128,7 +137,7 @@ class Reassembler:
                 )
             self._manifest[part] = frame[1:]
             self.closing |= copy != _OPENING
-            self.ended |= copy == 0 and part == _manifest_parts(self._size) - 1
+            self.ended |= copy == 0 and part == manifest_parts(self._size) - 1
             return
         start = piece_start(frame, self._size)
         data = frame[_header_bytes(frame) :]
@@ -155,7 +164,7 @@ class Reassembler:
 
     def _declared(self) -> tuple[int, bytes] | None:
         """The length and the checksum."""
-        parts = [self._manifest.get(index, b"") for index in range(_manifest_parts(self._size))]
+        parts = [self._manifest.get(index, b"") for index in range(manifest_parts(self._size))]
         manifest = b"".join(parts)
         length = int.from_bytes(manifest[1 : 1 + _LENGTH_BYTES])
         usable = all(parts) and length <= self._most_bytes
@@ -181,13 +190,13 @@ def _digest(file: IO[bytes]) -> bytes:
     return hashlib.file_digest(cast(BufferedIOBase, file), "sha256").digest()[:_DIGEST_BYTES]
 
 
-def _manifest_parts(size: int) -> int:
+def manifest_parts(size: int) -> int:
     return -(-_MANIFEST_BYTES // (size - 1))
 
 
 def _manifest(length: int, digest: bytes, size: int, copy: int) -> Iterator[bytes]:
     body = bytes([VERSION]) + length.to_bytes(_LENGTH_BYTES) + digest
-    for part in range(_manifest_parts(size)):
+    for part in range(manifest_parts(size)):
         yield (bytes([_MANIFEST_MARK | copy << 2 | part]) + body[part * (size - 1) : (part + 1) * (size - 1)]).ljust(
             size, b"\0"
         )

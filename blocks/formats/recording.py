@@ -1,24 +1,65 @@
 """What every recording format is read into."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
+from ..support.notices import Notices
+from .byte_stream import ByteStream
 from .sample_formats import SampleFormat
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What a recorder says about the samples from here on. None means that nothing changes."""
+
+    seconds: Fraction | None = None  # the next sample's time, on the recorder's clock
+    precision: float = 0.0  # of that time, in seconds
+    skipped: int = 0  # samples that were lost just before
+    centre_hz: float | None = None
+    sample_rate: float | None = None
+    format: SampleFormat | None = None
+    begins: bool = False  # another recording starts, which has nothing to do with the last
+    frame_starts: Sequence[int] = ()  # of that recording, counted from its start
+
+
+# The bytes of the samples, cut anywhere, with marks between them.
+Contents = Iterator[bytes | Mark]
 
 
 @dataclass
 class Recording:
-    """Where samples are, and what is known about them."""
+    """Where samples are, and what is known about them. `read` gives all of them."""
 
     files: list[Path]
     format: SampleFormat
     open: Callable[[threading.Event], AbstractContextManager[IO[bytes]]]
-    skip: int = 0  # bytes before the samples
-    size: int | None = None  # bytes of samples, where the file declares that
+    skip: int = 0  # bytes before the first samples
+    size: int | None = None  # bytes of those samples, where the file declares that
     sample_rate: float | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # what a psilink transmitter noted
     frame_starts: list[int] = field(default_factory=list)
+    centre_hz: float | None = None  # the radio frequency that it was first tuned to
+    states_format: bool = False  # whether a header gave the sample type, rather than a name or an option
+    reader: Callable[[threading.Event, Notices], Contents] | None = None  # for more than one run of samples
+
+    def read(self, stopping: threading.Event, notices: Notices) -> Contents:
+        if self.reader:
+            yield from self.reader(stopping, notices)
+            return
+        with self.open(stopping) as file:
+            stream = ByteStream(file, None)
+            yield from stream.pieces(self.skip, None if self.size is None else self.skip + self.size)
+        if self.size is not None:
+            report_shortfall(self.skip + self.size - stream.position, notices)
+
+
+def report_shortfall(missing_bytes: int, notices: Notices) -> None:
+    if missing_bytes > 0:
+        notices.count_loss(
+            "truncations", f"it is cut short: {missing_bytes:,} bytes that its header declares are missing"
+        )

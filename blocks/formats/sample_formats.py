@@ -17,7 +17,7 @@ class SampleFormat:
     [(1-1j)]
     """
 
-    component: str  # a numpy type, or "<i3" for 24 bits
+    component: str  # as a numpy type; integers may have any width up to 8 bytes, such as "<i3"
     is_complex: bool
 
     @property
@@ -32,9 +32,12 @@ class SampleFormat:
 
     def decode(self, data: Any) -> np.ndarray:
         """To float32 or complex64."""
-        if self.component == "<i3":
-            padded = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
-            return SampleFormat("<i4", self.is_complex).decode(padded)
+        width = int(self.component[2:])
+        if width.bit_count() > 1:
+            octets = np.frombuffer(data, np.uint8).reshape(-1, width)
+            lowest_first = octets if self.component[0] == "<" else octets[:, ::-1]
+            padded = np.pad(lowest_first[:, -4:], ((0, 0), (max(0, 4 - width), 0)))
+            return SampleFormat("<i4", self.is_complex).decode(padded.tobytes())
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.frombuffer(data, self.component).astype(np.float32)
         centre, full = self._scale()
@@ -57,12 +60,22 @@ class SampleFormat:
 
 FORMATS = {
     "f32": SampleFormat("<f4", False),
+    "s16": SampleFormat("<i2", False),
     "cf32": SampleFormat("<f4", True),
     "cs16": SampleFormat("<i2", True),
     "cs8": SampleFormat("<i1", True),
     "cu8": SampleFormat("<u1", True),
 }
-ALIASES = {"rf32": "f32", "fc32": "cf32", "cfile": "cf32", "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
+ALIASES = {
+    "rf32": "f32",
+    "fc32": "cf32",
+    "cfile": "cf32",
+    "sc16": "cs16",
+    "ci16": "cs16",
+    "sc8": "cs8",
+    "ci8": "cs8",
+    "ri16": "s16",
+}
 
 
 def sample_format(name: str) -> SampleFormat:

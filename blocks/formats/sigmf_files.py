@@ -1,136 +1,195 @@
-"""SigMF recordings and archives."""
+"""Reading SigMF recordings and archives."""
 
-import json
 import lzma
-import math
 import tarfile
 import threading
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import IO, Any
-
-from sigmf import SigMFFile, sigmffile
-from sigmf.error import SigMFError
+from itertools import zip_longest
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
 
 from ..support.errors import InputError
+from ..support.notices import Notices
 from ..support.paths import check_readable, open_input
-from ..support.text import decode_text, read_text, write_text
-from .recording import Recording
-from .sample_formats import SampleFormat
+from ..support.text import decode_text, read_text
+from .byte_stream import ByteStream, Input
+from .recording import Contents, Mark, Recording, report_shortfall
+from .sigmf_metadata import Metadata, parse_metadata
 
-VERSION = 1  # of the psilink: fields
-FRAME_LABEL = "psilink frame"
 MAX_METADATA_BYTES = 1 << 26
+META, DATA = ".sigmf-meta", ".sigmf-data"
 
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
+_SAME_FOR_ALL = ("profile", "waveform", "symbol_rate", "raw")
+
+
+class _Member(NamedTuple):
+    name: PurePosixPath
+    size: int
+    open: Callable[[], Any]
 
 
 def is_archive(path: Path) -> bool:
-    return path.suffix.lower() not in (_META, _DATA)
+    return path.suffix.lower() not in (META, DATA)
+
+
+def partner(path: Path, suffix: str) -> Path:
+    """The file of a pair that has this suffix, in whichever case it is spelled."""
+    if path.suffix.lower() == suffix:
+        return path
+    spellings = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+    return next((one for one in spellings if one.exists()), spellings[path.suffix.isupper()])
 
 
 def read_sigmf(path: Path) -> Recording:
-    meta = path if is_archive(path) else path.with_suffix(_META)
     if is_archive(path):
-        with _member(path, _META) as file:
-            text = decode_text(file.read(MAX_METADATA_BYTES), str(path))
-    else:
-        text = read_text(meta, MAX_METADATA_BYTES)
-    try:
-        return _described(SigMFFile(metadata=_checked(json.loads(text))), path)
-    except (SigMFError, ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-        reason = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"cannot use the SigMF metadata in {meta}: {reason}") from None
-
-
-def _checked(metadata: Any) -> dict[str, Any]:
-    if not isinstance(metadata, dict) or not isinstance(metadata["global"]["core:datatype"], str):
-        raise ValueError("it needs a global object with core:datatype")
-    return {"captures": [], "annotations": []} | metadata
-
-
-def _described(metadata: Any, path: Path) -> Recording:
-    about = metadata.get_global_info()
-    captures = metadata.get_captures()
-    if int(about.get("core:num_channels", 1)) != 1:
-        raise ValueError(f"core:num_channels is {about['core:num_channels']!r}; extract one channel")
-    if any(capture.get("core:header_bytes") for capture in captures[1:]):
-        raise ValueError("core:header_bytes inside the samples is not supported; make the dataset conforming")
-    settings = {key.removeprefix("psilink:"): value for key, value in about.items() if key.startswith("psilink:")}
-    if settings.get("version", VERSION) > VERSION:
-        raise ValueError(f"psilink:version is {settings['version']}, and this reads up to {VERSION}; upgrade psilink")
-    rate = about.get("core:sample_rate")
-    if rate is not None and (type(rate) not in (int, float) or not 0 < rate < math.inf):
-        raise ValueError(f"core:sample_rate must be a positive number, not {rate!r}")
-
-    types = sigmffile.dtype_info(about["core:datatype"].strip().lower())
-    sample = SampleFormat(types["component_dtype"].str.replace("|", "<"), types["is_complex"])
-    skip = max(0, int(captures[0].get("core:header_bytes", 0))) if captures else 0
-    frames = [note for note in metadata.get_annotations() if note.get("core:label") == FRAME_LABEL]
-    first = int(about.get("core:offset", 0))
-    starts = sorted(int(note["core:sample_start"]) - first for note in frames)
-    size = settings["samples"] * sample.size if type(settings.get("samples")) is int else None
-    # Metadata may name its dataset, but only as a file beside itself.
-    dataset = Path(str(about["core:dataset"]).replace("\\", "/")).name if "core:dataset" in about else None
-    if is_archive(path):
-        return Recording([path], sample, partial(_member, path, dataset or _DATA), skip, size, rate, settings, starts)
-    data = path.with_name(dataset) if dataset else path.with_suffix(_DATA)
+        return _read_archive(path)
+    meta_path = partner(path, META)
+    metadata = parse_metadata(read_text(meta_path, MAX_METADATA_BYTES), str(meta_path))
+    data = path.with_name(metadata.dataset) if metadata.dataset else partner(path, DATA)
     check_readable(data)
+    return _recording([data, meta_path], metadata, partial(open_input, data), partial(_pair_contents, data, metadata))
+
+
+def _recording(files: list[Path], metadata: Metadata, opener: Any, reader: Any) -> Recording:
+    tunings = [capture.mark.centre_hz for capture in metadata.captures if capture.mark.centre_hz is not None]
     return Recording(
-        [data, path.with_suffix(_META)], sample, partial(open_input, data), skip, size, rate, settings, starts
+        files=files,
+        format=metadata.format,
+        open=opener,
+        skip=metadata.captures[0].header_bytes,
+        size=metadata.declared_bytes,
+        sample_rate=metadata.sample_rate,
+        settings=metadata.settings,
+        frame_starts=metadata.frame_starts,
+        centre_hz=tunings[0] if tunings else None,
+        states_format=True,
+        reader=reader,
     )
+
+
+def _pair_contents(data: Path, metadata: Metadata, stopping: threading.Event, notices: Notices) -> Contents:
+    with Input(data).open(stopping) as stream:
+        yield from _dataset(stream, metadata, notices)
+
+
+def _dataset(stream: ByteStream, metadata: Metadata, notices: Notices) -> Contents:
+    last = 1 << 80 if stream.size is None else stream.size - metadata.trailing_bytes
+    position = total = 0
+    for capture, following in zip_longest(metadata.captures, metadata.captures[1:]):
+        position += capture.header_bytes
+        end = position + (following.start - capture.start) * metadata.format.size if following else max(last, position)
+        yield capture.mark
+        for piece in stream.pieces(position, min(end, last)):
+            total += len(piece)
+            yield piece
+        if stream.position < end and (following or stream.size is not None):
+            report_shortfall(end - stream.position, notices)
+            return
+        position = end
+    declared = metadata.declared_bytes
+    if declared is not None:
+        report_shortfall(declared - total, notices)
+        if total > declared:
+            notices.count("wrong lengths", f"psilink:samples declares {declared:,} bytes, but {total:,} were read")
+
+
+def _read_archive(path: Path) -> Recording:
+    with _members(path) as members:
+        recordings = _recordings_in(members, path)
+    first, data = recordings[0]
+    return _recording([path], first, partial(_open_member, path, data.name), partial(_archive_contents, path))
+
+
+def _archive_contents(path: Path, _: threading.Event, notices: Notices) -> Contents:
+    with _members(path) as members:
+        recordings = _recordings_in(members, path, notices)
+        first = recordings[0][0]
+        for metadata, data in recordings:
+            differing = [key for key in _SAME_FOR_ALL if metadata.settings.get(key) != first.settings.get(key)]
+            if differing and metadata.settings and first.settings:
+                notices.count_loss(
+                    "recordings left out",
+                    f"its recordings differ in their {differing[0]}; unpack {data.name}, and receive it by itself",
+                )
+                continue
+            start = Mark(sample_rate=metadata.sample_rate, format=metadata.format, frame_starts=metadata.frame_starts)
+            yield replace(start, begins=True)
+            with data.open() as file:
+                yield from _dataset(ByteStream(file, data.size), metadata, notices)
+
+
+def _recordings_in(
+    members: dict[PurePosixPath, _Member], path: Path, notices: Notices | None = None
+) -> list[tuple[Metadata, _Member]]:
+    """In the archive's order. One that cannot be used is an error only if all are."""
+    recordings = []
+    faults = []
+    for meta in members.values():
+        if meta.name.suffix.lower() == META:
+            try:
+                recordings.append(_paired(meta, members, path))
+            except InputError as error:
+                faults.append(str(error))
+    if not recordings:
+        raise InputError(faults[0] if faults else f"{path} holds no {META} file: it is cut short, or not SigMF")
+    described = {data.name for _, data in recordings}
+    orphans = [name for name in members if name.suffix.lower() == DATA and name not in described]
+    if notices:
+        for fault in faults or [f"{name} has no metadata" for name in orphans]:
+            notices.count_loss("recordings left out", f"left out one of its recordings: {fault}")
+    return recordings
+
+
+def _paired(meta: _Member, members: dict[PurePosixPath, _Member], path: Path) -> tuple[Metadata, _Member]:
+    label = f"{path} ({meta.name})"
+    with meta.open() as file:
+        metadata = parse_metadata(decode_text(file.read(MAX_METADATA_BYTES), label), label)
+    names = [meta.name.with_suffix(DATA), meta.name.with_suffix(DATA.upper())]
+    if metadata.dataset:
+        names.insert(0, meta.name.parent / metadata.dataset)
+    for name in names:
+        if name in members:
+            return metadata, members[name]
+    raise InputError(f"{path} holds no {names[0]}; it may be cut short")
 
 
 @contextmanager
-def _member(path: Path, ending: str, _: threading.Event | None = None) -> Iterator[IO[bytes]]:
-    """Read where it lies, so that nothing is unpacked, whatever its size or its name."""
+def _open_member(path: Path, name: PurePosixPath, _: threading.Event) -> Iterator[IO[bytes]]:
+    with _members(path) as members, members[name].open() as file:
+        yield file
+
+
+@contextmanager
+def _members(path: Path) -> Iterator[dict[PurePosixPath, _Member]]:
+    """They are read where they lie, so that nothing is unpacked, whatever its size or its name."""
     try:
         if zipfile.is_zipfile(path) and path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as zipped:
-                for name in (name for name in zipped.namelist() if name.endswith(ending)):
-                    with zipped.open(name) as file:
-                        yield file
-                    return
+                entries = zipped.infolist()
+                yield _by_name(
+                    [_Member(PurePosixPath(e.filename), e.file_size, partial(zipped.open, e)) for e in entries]
+                )
         else:
             with tarfile.open(path) as archive:
-                for entry in (entry for entry in archive if entry.isfile() and entry.name.endswith(ending)):
-                    yield archive.extractfile(entry)  # type: ignore[misc]
-                    return
+                yield _by_name(list(_tar_members(archive)))
     except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{path} is damaged or cut short: {str(error).splitlines()[0]}") from None
-    raise InputError(f"{path} holds no {ending} file, so it is not a SigMF archive")
 
 
-def write_sigmf(
-    path: Path, data: Path, is_complex: bool, rate: float, settings: dict[str, Any], frames: list[tuple[int, int]]
-) -> None:
-    """Describe the float samples in `data`. For an archive, they are moved into it."""
-    about = {
-        "core:datatype": "cf32_le" if is_complex else "rf32_le",
-        "core:sample_rate": rate,
-        "core:recorder": "psilink",
-        "core:extensions": [{"name": "psilink", "version": f"{VERSION}.0.0", "optional": True}],
-        **{f"psilink:{key}": value for key, value in {"version": VERSION, **settings}.items()},
-    }
-    notes = [
-        {"core:sample_start": start, "core:sample_count": count, "core:label": FRAME_LABEL} for start, count in frames
-    ]
-    metadata = SigMFFile(
-        metadata={"global": {}, "captures": [{"core:sample_start": 0}], "annotations": notes}, global_info=about
-    )
-    metadata.validate()
-    if is_archive(path):
-        metadata.data_file = data
-        metadata.archive(name=path, overwrite=True)
-        data.unlink()
-    else:
-        write_text(path.with_suffix(_META), metadata.dumps() + "\n")
+def _tar_members(archive: tarfile.TarFile) -> Iterator[_Member]:
+    try:
+        for entry in archive:
+            if entry.isfile():
+                yield _Member(PurePosixPath(entry.name), entry.size, partial(archive.extractfile, entry))
+    except (tarfile.ReadError, EOFError):  # cut short: what is missing is reported when its member is read
+        return
 
 
-def data_path(path: Path) -> Path:
-    """Where the samples for this name are written."""
-    return path.with_name(f".{path.name}.part") if is_archive(path) else path.with_suffix(_DATA)
+def _by_name(members: list[_Member]) -> dict[PurePosixPath, _Member]:
+    """Without the entries in which macOS keeps a file's attributes."""
+    return {member.name: member for member in members if not member.name.name.startswith("._")}

@@ -35,9 +35,13 @@ class SampleConversion:
         invert: bool = False,
         packed: bool = False,
         bitrev: bool = False,
+        swap_iq: bool = False,
     ) -> None:
         self.port, self.packed = port, packed
         self._invert, self._bitrev = invert, bitrev
+        self._swap_iq = swap_iq
+        if swap_iq and port.dtype == "uint8":
+            raise InputError(f"only samples have an I and a Q to swap, and this port has {port.kind}")
         if bitrev and (port.length or 0).bit_count() != 1:
             raise InputError(f"bitrev needs frames whose length is a power of two, and this port has {port}")
         if packed and port.kind != BITS.kind:
@@ -55,7 +59,7 @@ class SampleConversion:
     def for_address(cls, address: Address, port: Port) -> Self:
         if address.wire != "native":
             check_stream_kind(port)
-        return cls(port, address.type, address.invert, address.packed, address.bitrev)
+        return cls(port, address.type, address.invert, address.packed, address.bitrev, address.swapiq)
 
     def from_bytes(self, data: memoryview | bytes) -> np.ndarray:
         if len(data) % self.item_bytes:
@@ -65,6 +69,7 @@ class SampleConversion:
     def inward(self, items: np.ndarray) -> np.ndarray:
         if self.packed and items.dtype == np.uint8:
             items = np.unpackbits(items, axis=-1)
+        items = self.swapped(items)
         try:
             # GNU Radio's BPSK is complex, with the symbols on the real axis.
             items = self.port.of(items.shape[-1]).conform(items.real if self.port.dtype == "float32" else items)
@@ -76,7 +81,7 @@ class SampleConversion:
 
     def outward(self, items: np.ndarray) -> np.ndarray:
         """One frame, as an array of the wire's type."""
-        items = self.reordered(self.inverted(items.ravel()))
+        items = self.reordered(self.inverted(self.swapped(items.ravel())))
         if self.packed and items.size % 8:
             raise WireError(f"a frame of {items.size} bits cannot be packed into whole bytes")
         if not self.format:
@@ -88,6 +93,14 @@ class SampleConversion:
         if not self._bitrev:
             return frames
         return frames.take(bit_reversed(frames.shape[-1]), axis=-1)
+
+    def swapped(self, items: np.ndarray) -> np.ndarray:
+        if not self._swap_iq or not np.iscomplexobj(items):
+            return items
+        swapped = np.empty_like(items)
+        swapped.real = items.imag
+        swapped.imag = items.real
+        return swapped
 
     def inverted(self, items: np.ndarray) -> np.ndarray:
         if not self._invert:

@@ -17,13 +17,14 @@ from ..support.notices import Notices
 
 
 class Framer:
-    """Frames start at each `packet_len` tag, and otherwise follow each other from position 0."""
+    """Frames start at each `packet_len` tag, and otherwise follow each other from position `first`."""
 
-    def __init__(self, length: int | None, notices: Notices) -> None:
+    def __init__(self, length: int | None, notices: Notices, first: int = 0) -> None:
         self.length, self._notices = length, notices
         self.position = 0  # of the next item expected
         self.discarded = 0  # items of frames that were never completed
-        self._start = self._number = 0  # of the frame being filled
+        self._start = first  # of the frame being filled
+        self._number = 0
         self._pieces: list[np.ndarray] = []
         self._tags: list[Tag] = []
         self._joined = False
@@ -36,6 +37,12 @@ class Framer:
         """The sender begins again at position 0."""
         self._abandon(0)
         self.position = 0
+
+    def rejoin(self, position: int) -> None:
+        """The stream goes on unbroken, but the next item is known by another position."""
+        length = self.length or 1
+        self._abandon(-(-position // length) * length)
+        self.position = position
 
     def add(self, items: np.ndarray, offset: int | None = None, tags: Sequence[Tag] = ()) -> Iterator[Frames]:
         offset = self.position if offset is None else offset

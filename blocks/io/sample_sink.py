@@ -1,20 +1,22 @@
 """Writing recordings."""
 
+import math
 import os
-import wave
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
+from ..formats import wav
 from ..formats.recordings import container_of
 from ..formats.sample_formats import SampleFormat, sample_format
+from ..formats.sigmf_files import META, is_archive, partner
 from ..runtime import IQ, Block, Frames, Port
 from ..support.errors import InputError
-from ..support.paths import check_writable, open_output
+from ..support.notices import BAD_FRAMES
+from ..support.paths import check_writable, is_ordinary, open_output
 from .conversion import SampleConversion, check_stream_kind, own_format
 
-_MOST_WAV_BYTES = 2**32 - 64
 _MOST_ANNOTATIONS = 100_000
 
 
@@ -23,6 +25,8 @@ class SampleFileSink(Block):
 
     SigMF also keeps `settings`, and an annotation for each frame. A run that is cut short leaves a valid file.
     """
+
+    slow_stop = True
 
     def __init__(
         self, path: str | os.PathLike[str], port: Port, format: str | None = None, sample_rate: float = 1.0,
@@ -38,27 +42,27 @@ class SampleFileSink(Block):
         check_writable(self.path)
         self.files = [self.path]
         if self._container == "sigmf":
-            from ..formats.sigmf_files import data_path, is_archive
+            from ..formats.sigmf_writing import data_path
 
-            self.files = [
-                data_path(self.path),
-                self.path if is_archive(self.path) else self.path.with_suffix(".sigmf-meta"),
-            ]
+            data = data_path(self.path)
+            self.files = [data, self.path if is_archive(self.path) else partner(data, META)]
         if self._container == "wav" and not (sample_rate == int(sample_rate) and 0 < sample_rate < 2**30):
             raise InputError(f"a WAV file needs a whole sample rate, not {sample_rate:g}; use SigMF")
         own = {"wav": SampleFormat("<i2", port.kind == IQ.kind), "sigmf": sample_format(own_format(port))}
         self._format = own.get(self._container) or sample_format(self._container)
         if port.kind == IQ.kind and not self._format.is_complex:
             raise InputError(f"{self.path} is for real samples, but the iq waveform is complex; name it .cf32")
-        self.frames_sent = self._samples = 0
+        self._most_bytes = wav.MOST_BYTES if self._container == "wav" and is_ordinary(self.path) else math.inf
+        self.frames_sent = self._samples = self._bad_frames = 0
         self._frames: list[tuple[int, int]] = []
         self._cleanup = ExitStack()
         self._write: Any = None
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         self._write = self._write or self._open()
+        self._bad_frames += int((~frames.ok).sum())
         for samples in frames.data[frames.ok]:
-            if self._container == "wav" and (self._samples + samples.size) * self._format.size > _MOST_WAV_BYTES:
+            if (self._samples + samples.size) * self._format.size > self._most_bytes:
                 raise InputError(f"{self.path} has reached WAV's limit of 4 GB; use SigMF or a raw format")
             self._write(self._format.encode(self._conversion.inverted(samples)))
             if "offset" not in frames.tags:
@@ -75,18 +79,34 @@ class SampleFileSink(Block):
     def stop(self) -> None:
         self._cleanup.close()
 
+    def losses(self) -> Mapping[str, int]:
+        return {BAD_FRAMES: self._bad_frames}
+
     def _open(self) -> Any:
-        if self._container == "wav":
-            writer = self._cleanup.enter_context(wave.open(str(self.path), "wb"))  # noqa: SIM115
-            writer.setparams((1 + self._format.is_complex, 2, int(self.sample_rate), 0, "NONE", ""))
-            return writer.writeframesraw
+        file: IO[bytes] = open_output(self.files[0], self.stopping)
         if self._container == "sigmf":
-            self._cleanup.callback(self._describe)
-        file: IO[bytes] = self._cleanup.enter_context(open_output(self.files[0], self.stopping))
+            self._cleanup.callback(self._finish_sigmf)
+        if self._container == "wav" and is_ordinary(self.path):
+            self._cleanup.callback(self._finish_wav)
+        self._cleanup.enter_context(file)
+        # Until the length is known, the description leaves it open: then a killed run leaves a valid recording.
+        if self._container == "sigmf":
+            from ..formats.sigmf_writing import write_metadata
+
+            write_metadata(self.files[0], self._format.is_complex, self.sample_rate, self.settings, [])
+        if self._container == "wav":
+            file.write(self._wav_header(None))
         return file.write
 
-    def _describe(self) -> None:
-        from ..formats.sigmf_files import write_sigmf
+    def _wav_header(self, data_bytes: int | None) -> bytes:
+        return wav.wav_header(1 + self._format.is_complex, int(self.sample_rate), data_bytes)
+
+    def _finish_wav(self) -> None:
+        with self.path.open("r+b") as file:
+            file.write(self._wav_header(self._samples * self._format.size))
+
+    def _finish_sigmf(self) -> None:
+        from ..formats.sigmf_writing import write_sigmf
 
         settings = {**self.settings, "samples": self._samples}
         write_sigmf(self.path, self.files[0], self._format.is_complex, self.sample_rate, settings, self._frames)

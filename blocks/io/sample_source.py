@@ -1,52 +1,58 @@
 """Reading recordings."""
 
 import os
-import tarfile
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..formats.gr_wire import LENGTH_TAG, Tag
-from ..formats.recording import Recording
+from ..formats.recording import Mark, Recording
 from ..formats.recordings import open_recording
 from ..runtime import IQ, Block, Frames, Port
 from ..support.errors import InputError
 from ..support.notices import Notices
 from .conversion import SampleConversion, check_stream_kind, own_format
 from .framing import Framer
-
-_READ_BYTES = 1 << 21
+from .kept_input import KeptInput
+from .timeline import Timeline
 
 
 class SampleFileSource(Block):
-    """Symbols, LLRs or IQ samples from a raw, WAV or SigMF file, or from `-`, read in pieces.
+    """Symbols, LLRs or IQ samples from a raw, WAV, SigMF or File Meta Sink file, or from `-`, read in pieces.
 
-    If `port` has a length, they come as frames of it. A file that is cut short gives what it holds, and a warning.
+    If `port` has a length, they come as frames of it, of which the first starts `skip` samples in. Marked gaps keep
+    their time, and retunes are undone. A file that is cut short gives what it holds, and counts as a loss.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str] | Recording, port: Port, format: str | None = None, invert: bool = False
-    ) -> None:
+        self, path: str | os.PathLike[str] | Recording, port: Port, format: str | None = None, invert: bool = False,
+        swap_iq: bool = False, skip: int = 0,
+    ) -> None:  # fmt: skip
         self.recording = path if isinstance(path, Recording) else open_recording(Path(path), format, own_format(port))
-        name = str(self.recording.files[0])
-        if port.kind == IQ.kind and not self.recording.format.is_complex:
-            raise InputError(f"{name} holds real samples, but the iq waveform is complex; try --waveform symbols")
+        self._name = str(self.recording.files[0])
         check_stream_kind(port)
         self.outputs = {"out": port}
-        self._notices = Notices(name)
-        self._conversion = SampleConversion(port, invert=invert)
-        self._framer = Framer(port.length, self._notices)
+        self.kept = KeptInput()
+        self._notices = Notices(self._name)
+        self._conversion = SampleConversion(port, invert=invert, swap_iq=swap_iq)
+        self._framer = Framer(port.length, self._notices, skip)
+        self._timeline = Timeline(self._framer, self._notices, self.recording.sample_rate, port.kind == IQ.kind)
+        self.format = self.recording.format
+        self.has_bare_samples = not self.recording.states_format
+        self._frame_starts = self.recording.frame_starts
+        self._held = b""  # less than a sample
+        self._check_format()
 
     def generate(self) -> Iterable[Frames]:
-        starts, length = self.recording.frame_starts, self.outputs["out"].length
-        for data in self._pieces():
-            first = self._framer.position
-            samples = self._conversion.inward(self.recording.format.decode(data))
-            inside = starts[bisect_left(starts, first) : bisect_left(starts, first + samples.size)] if length else []
-            yield from self._framer.add(samples, first, [Tag(start, LENGTH_TAG, length) for start in inside])
+        for item in self.recording.read(self.stopping, self._notices):
+            yield from self._note(item) if isinstance(item, Mark) else self._add(item)
+        yield from self._timeline.flush()
+        self._drop_part_of_a_sample()
         if held := self._framer.held:
-            self._notices.count("truncations", f"it is cut short: its last frame has {held:,} of {length:,} samples")
+            self._notices.count_loss(
+                "truncations", f"it is cut short: its last frame has {held:,} of {self._framer.length:,} samples"
+            )
 
     def losses(self) -> Mapping[str, int]:
         return self._notices.losses
@@ -54,31 +60,36 @@ class SampleFileSource(Block):
     def report(self) -> dict[str, Any]:
         return {"items_discarded": self._framer.discarded + self._framer.held, **self._notices.counts}
 
-    def _pieces(self) -> Iterator[bytes]:
-        """Whole samples, as soon as any are there."""
-        recording = self.recording
-        held = b""
-        total = 0
-        with recording.open(self.stopping) as file:
-            if recording.skip:
-                file.seek(recording.skip)
-            while data := _read_some(
-                file, _READ_BYTES if recording.size is None else min(_READ_BYTES, recording.size - total)
-            ):
-                total = total + len(data)
-                held = held + data
-                if whole := len(held) - len(held) % recording.format.size:
-                    yield held[:whole]
-                    held = held[whole:]
-        if held or total < (recording.size or 0):
-            self._notices.count(
-                "truncations", f"it is cut short; using its {total // recording.format.size:,} whole samples"
+    def _note(self, mark: Mark) -> Iterator[Frames]:
+        if mark.begins or mark.format not in (None, self.format):
+            self._drop_part_of_a_sample()
+            self.format = mark.format or self.format
+            self._check_format()
+        position = self._timeline.position
+        if mark.begins and position:
+            self._frame_starts = [position + start for start in mark.frame_starts or [0]]
+        return self._timeline.note(mark)
+
+    def _add(self, data: bytes) -> Iterator[Frames]:
+        self.kept.add(data)
+        data = self._held + data
+        whole = len(data) - len(data) % self.format.size
+        self._held = data[whole:]
+        if not whole:
+            return
+        samples = self._conversion.inward(self.format.decode(data[:whole]))
+        first = self._timeline.position
+        starts = self._frame_starts if self._framer.length else []
+        inside = starts[bisect_left(starts, first) : bisect_left(starts, first + samples.size)]
+        yield from self._timeline.add(samples, [Tag(start, LENGTH_TAG, self._framer.length) for start in inside])
+
+    def _drop_part_of_a_sample(self) -> None:
+        if self._held:
+            self._notices.count_loss(
+                "truncations", f"it is cut short within a sample; using its {self._timeline.position:,} whole ones"
             )
+        self._held = b""
 
-
-def _read_some(file: Any, most: int) -> bytes:
-    try:
-        data: bytes = file.read1(most) if most > 0 else b""
-    except (tarfile.ReadError, EOFError):  # an archive that is cut short
-        return b""
-    return data
+    def _check_format(self) -> None:
+        if self.outputs["out"].kind == IQ.kind and not self.format.is_complex:
+            raise InputError(f"{self._name} holds real samples, but the iq waveform is complex; try --waveform symbols")

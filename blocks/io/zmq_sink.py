@@ -11,7 +11,7 @@ from ..formats import gr_wire, pmt
 from ..formats.gr_wire import LENGTH_TAG, Tag
 from ..runtime import ANY, Block, Frames, Port, wire
 from ..support.errors import WireError
-from ..support.notices import Notices
+from ..support.notices import BAD_FRAMES, Notices
 from ..support.polling import POLL_MS
 from ..transport.addresses import parse_address
 from ..transport.sockets import PeerSocket, keys_of
@@ -43,6 +43,7 @@ class ZmqSink(Block):
         self._socket: PeerSocket | None = None
         self._position = 0
         self._subscribed = False
+        self._topics: set[bytes] = set()
         self._port = port
         if port.kind != ANY.kind and port.length:  # enough is known to refuse the address's options now
             self.resolve(self.inputs)
@@ -60,13 +61,16 @@ class ZmqSink(Block):
     def start(self) -> None:
         pattern = self.address.pattern
         options = {"xpub_nodrop": 1, "hwm": 8 if self.address.wire == "native" else _PUBLISHED_MESSAGES}
-        options = options if pattern == "pub" else {"immediate": 1}
+        options = {"immediate": 1} | (options if pattern == "pub" else {})
         binds = self.address.bind is not False
         self._socket = PeerSocket(self.address, _SOCKETS[pattern], binds, self._notices, self.stopping, **options)
 
     def stop(self) -> None:
         if self._socket:
             self._socket.close()
+
+    def losses(self) -> Mapping[str, int]:
+        return {BAD_FRAMES: self.frames_withheld, **self._notices.losses}
 
     def report(self) -> dict[str, Any]:
         return {"frames_sent": self.frames_sent, "frames_withheld": self.frames_withheld, **self._notices.counts}
@@ -101,7 +105,8 @@ class ZmqSink(Block):
         conversion = self._conversion()
         if self.address.wire == "native":
             room()
-            yield wire.encode(frames.carrying(conversion.reordered(conversion.inverted(frames.data))), self._port.kind)
+            data = conversion.reordered(conversion.inverted(conversion.swapped(frames.data)))
+            yield wire.encode(frames.carrying(data), self._port.kind)
             return
         for row in np.flatnonzero(frames.ok).tolist():
             items = conversion.outward(frames.data[row])
@@ -203,8 +208,13 @@ class ZmqSink(Block):
         return patient and self.address.wait and not self._subscribed
 
     def _note_subscription(self, message: bytes) -> None:
-        if self.address.key.encode().startswith(message[1:]) or not self.address.key:
-            self._subscribed = message[:1] == b"\x01"
+        """ZeroMQ tells of a topic's first subscriber, and of its last one's leaving."""
+        if message[:1] == b"\x01":
+            self._topics.add(message[1:])
+        else:
+            self._topics.discard(message[1:])
+        key = self.address.key.encode()
+        self._subscribed = any(key.startswith(topic) or not key for topic in self._topics)
 
     def _send(self, parts: list[Any], patient: bool = True) -> None:
         assert self._socket
@@ -212,7 +222,9 @@ class ZmqSink(Block):
         parts = [self.address.key.encode(), *parts] if self.address.key else parts
         if may_drop and not (self._subscribed and socket.try_send(parts)):
             cause = "a subscriber is too slow" if self._subscribed else "nobody has subscribed"
-            self._notices.count("messages dropped", f"{cause}; add ',wait' to the address to wait instead of dropping")
+            self._notices.count_loss(
+                "messages dropped", f"{cause}; add ',wait' to the address to wait instead of dropping"
+            )
         while not may_drop and not socket.try_send(parts) and (patient or socket.peers):
             if self.address.pattern == "pub":
                 self.stopping.wait(0.002)  # a PUB socket always polls as writable

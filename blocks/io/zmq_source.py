@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..formats import gr_wire, pmt
-from ..runtime import ANY, Block, Frames, Port, wire
+from ..runtime import ANY, IQ, Block, Frames, Port, wire
 from ..support.errors import WireError
 from ..support.notices import Notices
 from ..transport.addresses import parse_address
@@ -15,6 +16,9 @@ from ..transport.sockets import keys_of
 from ..transport.subscription import Subscription
 from .conversion import SampleConversion
 from .framing import Framer
+from .item_stream import ItemStream, Message
+from .kept_input import KeptInput
+from .timeline import Timeline
 
 
 class ZmqSource(Block):
@@ -22,6 +26,7 @@ class ZmqSource(Block):
 
     If `port` has a length, the stream is cut into frames of it. A malformed message is counted, explained and
     skipped. The stream ends when a native sender's does, or after `timeout` seconds without a message.
+    Where the sample rate is known, a radio's `rx_time`, `rx_freq` and `rx_rate` tags are followed.
     """
 
     def __init__(self, address: str, port: Port = ANY, timeout: float | None = None, **options: Any) -> None:
@@ -31,7 +36,12 @@ class ZmqSource(Block):
         self.drop_when_full = self.address.drop
         self._conversion = SampleConversion.for_address(self.address, port)
         self._notices = Notices(self.address.endpoint)
-        self._framer = Framer(port.length, self._notices)
+        self._framer = Framer(port.length, self._notices, self.address.skip)
+        self._items = ItemStream(self._conversion, self._notices)
+        self._timeline = Timeline(self._framer, self._notices, self.address.rate, port.kind == IQ.kind)
+        self.kept = KeptInput()
+        self.format = self._conversion.format
+        self.has_bare_samples = self.address.wire in ("gr", "gr-tags")
         self._subscription: Subscription | None = None
         self._messages = self._pdus = 0
         self._next_number: int | None = None
@@ -68,8 +78,8 @@ class ZmqSource(Block):
                 departures = left_before
                 self._notices.count("departures", "the sender has gone; waiting for it to come back")
                 if self.address.wire == "gr":
-                    self._framer.restart()
-        self._framer.restart()
+                    yield from self._end_of_stream()
+        yield from self._end_of_stream()
 
     def read(self, parts: list[Any]) -> Iterator[Frames | None]:
         """What one message holds. None stands for the end of the stream."""
@@ -88,7 +98,7 @@ class ZmqSource(Block):
             else:
                 yield from self._stream(parts[0] if len(parts) == 1 else b"".join(parts))
         except WireError as error:
-            self._notices.count("malformed messages", f"skipped a message: {error}{self._hint(parts)}")
+            self._notices.count_loss("malformed messages", f"skipped a message: {error}{self._hint(parts)}")
 
     def _hint(self, parts: list[Any]) -> str:
         bare = self.address.wire in ("native", "gr-pdu") and gr_wire.recognise(parts) == "gr"
@@ -106,7 +116,15 @@ class ZmqSource(Block):
             raise WireError("its tag 'ok' is not true or false for each frame")
         if len(frames) and port.ordered:
             self._follow(int(frames.numbers[0]), int(frames.numbers[-1]), "turn" in frames.tags)
-        return frames.carrying(self._conversion.inward(frames.data))
+        frames = frames.carrying(self._conversion.inward(frames.data))
+        self._keep(frames.data)
+        return frames
+
+    def _keep(self, items: np.ndarray) -> None:
+        """As they would have come in the address's own sample type."""
+        if self.format:
+            arrived = self._conversion.swapped(self._conversion.inverted(items))
+            self.kept.add(self.format.encode(arrived).view(np.uint8).data)
 
     def _follow(self, first: int, last: int, shared: bool) -> None:
         expected, self._next_number = self._next_number, last + 1
@@ -120,6 +138,7 @@ class ZmqSource(Block):
         # Integer samples are scaled; any other vector states its own type.
         scaled = self.address.type and vector.dtype.kind in "iu"
         items = self._conversion.from_bytes(vector.tobytes()) if scaled else self._conversion.inward(vector)
+        self._keep(items)
         length = self.outputs["out"].length
         if length and (not items.size or items.size % length):
             raise WireError(f"the PDU holds {items.size} items, but a frame has {length}")
@@ -134,21 +153,38 @@ class ZmqSource(Block):
     def _stream(self, message: Any) -> Iterator[Frames]:
         if not len(message):
             return
-        if self.address.wire == "gr":
-            yield from self._framer.add(self._conversion.from_bytes(message))
-            return
-        if bytes(message[:2]) != b"\xf0\x5f":
-            raise WireError(gr_wire.describe_mismatch("gr-tags", "gr"))
-        offset, tags, body = gr_wire.unpack_header(message)
-        each = self._conversion.items_each
-        if len(body):
-            tags = [tag._replace(offset=tag.offset * each, value=_in_items(tag, each)) for tag in tags]
-            yield from self._framer.add(self._conversion.from_bytes(body), offset * each, tags)
+        offset: int | None = None
+        tags: list[gr_wire.Tag] = []
+        if self.address.wire == "gr-tags":
+            if bytes(message[:2]) != b"\xf0\x5f":
+                raise WireError(gr_wire.describe_mismatch("gr-tags", "gr"))
+            offset, tags, message = gr_wire.unpack_header(message)
+        if len(message):
+            for whole in self._items.add(message, offset, tags):
+                yield from self._samples(whole)
 
+    def _samples(self, message: Message) -> Iterator[Frames]:
+        """A radio's tags take effect at their own samples, so the message is cut there."""
+        items = self._conversion.from_bytes(message.body)
+        self.kept.add(message.body)
+        first = message.offset
+        if self._items.recounted:
+            self._timeline.rejoin(first)
+        self._timeline.move_to(first)
+        marks: dict[int, dict[str, Any]] = {first: {}}
+        for tag in message.tags if self._conversion.format else ():
+            if isinstance(tag.key, str) and tag.key in gr_wire.RADIO_TAGS and first <= tag.offset < first + items.size:
+                marks.setdefault(tag.offset, {})[tag.key] = tag.value
+        for start, end in pairwise([*sorted(marks), first + items.size]):
+            yield from self._timeline.note(gr_wire.mark_of(marks[start]))
+            tags = [tag for tag in message.tags if start <= tag.offset < end]
+            yield from self._timeline.add(items[start - first : end - first], tags)
 
-def _in_items(tag: gr_wire.Tag, each: int) -> Any:
-    is_length = isinstance(tag.key, str) and tag.key == gr_wire.LENGTH_TAG and type(tag.value) is int
-    return tag.value * each if is_length else tag.value
+    def _end_of_stream(self) -> Iterator[Frames]:
+        for message in self._items.end():
+            yield from self._samples(message)
+        yield from self._timeline.flush()
+        self._framer.restart()
 
 
 def _is_flags(column: Any) -> bool:

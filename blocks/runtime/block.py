@@ -48,6 +48,10 @@ class Block:
     skip_bad_input = False
     # False for a block that remembers anything from frame to frame, so that it is not replicated.
     stateless = True
+    # True if `stop` saves the user's data, and must be waited for however long it takes.
+    slow_stop = False
+    # Set by `Replicated` on every copy but the first.
+    is_replica = False
     # The attributes that `Flowgraph.set` may change during a run, each with the range that it must stay in.
     tunable: Mapping[str, tuple[float, float]] = {}
     # A block sets this to take no more input. Its outputs end, and once all sinks have finished, so does the run.
@@ -105,7 +109,7 @@ class Block:
 
     def losses(self) -> Mapping[str, int]:
         """How often it has skipped or lost data, by cause. Any of these makes a command fail."""
-        return {}
+        return matching_losses(self)
 
     def wants(self, port: str) -> bool:
         """False leaves an input unread for now, which holds back its sender."""
@@ -125,7 +129,7 @@ class Block:
         }
 
     def match(self, port: str, frames: Frames) -> Iterable[list[Frames]]:
-        """Yield a batch for every input, with equal frame numbers. A frame that one input skips is dropped."""
+        """Yield a batch for every input, with equal frame numbers. A frame with no partner is a counted loss."""
         if len(self.inputs) == 1:
             yield [frames]
         else:
@@ -133,7 +137,7 @@ class Block:
 
     @cached_property
     def _matcher(self) -> InputMatcher:
-        return InputMatcher(self.inputs)
+        return InputMatcher(self.inputs, name_of(self))
 
     @property
     def stretch(self) -> float | None:
@@ -155,6 +159,16 @@ class Block:
 
 def name_of(block: Block) -> str:
     return block.label or type(block).__name__
+
+
+def matching_losses(block: Block) -> dict[str, int]:
+    return dict(block._matcher.notices.losses) if len(block.inputs) > 1 else {}
+
+
+def end_matching(block: Block) -> None:
+    """At the end of the stream, what still waits for a partner is lost."""
+    if len(block.inputs) > 1 and not block.done:
+        block._matcher.drop_all()
 
 
 def as_outputs(block: Block, results: Iterable[Any]) -> Iterable[tuple[str, Frames]]:

@@ -31,6 +31,23 @@ class Composite(Block, Wired):
     inner_inputs: Mapping[str, Endpoint] = {}
     inner_outputs: Mapping[str, Endpoint] = {}
 
+    @cached_property
+    def stateless(self) -> bool:  # type: ignore[override]
+        """That of its parts, unless a subclass knows better and sets it."""
+        return all(part.stateless for part in self._parts())
+
+    def inner_blocks(self) -> list[Block]:
+        """The plain blocks inside, however deep."""
+        found: list[Block] = []
+        for part in self._parts():
+            found += part.inner_blocks() if isinstance(part, Composite) else [part]
+        return found
+
+    def _parts(self) -> list[Block]:
+        ends = [end for pair in self.connections for end in pair]
+        ends += [*self.inner_inputs.values(), *self.inner_outputs.values()]
+        return list({id(end.block): end.block for end in ends}.values())
+
     def expose(self, inputs: Mapping[str, Block | Endpoint], outputs: Mapping[str, Block | Endpoint]) -> None:
         """Name the inner ports that are this block's own."""
         self.inner_inputs = {name: as_endpoint(item) for name, item in inputs.items()}

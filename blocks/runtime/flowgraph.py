@@ -17,7 +17,7 @@ from .host import Assignment, Host
 from .processes import Processes
 from .replication import Replicated
 from .status import RunStatus
-from .wiring import Plan, make_plan
+from .wiring import Plan, make_plan, warn_of_shared_seeds
 
 TRANSPORTS = ("inproc", "ipc", "tcp")
 STUCK_SECONDS = 5.0
@@ -83,9 +83,10 @@ class Flowgraph(Wired):
         if self.status.blocks:
             raise InputError("this flowgraph has already run, and its blocks hold that run's state; build a new one")
         plan = self.check()
+        warn_of_shared_seeds(plan)
         apart = [name for name, b in plan.blocks.items() if transport != "inproc" and b.inputs and b.outputs]
         with ExitStack() as cleanup:
-            folder = Path(cleanup.enter_context(_socket_folder())) if transport == "ipc" else None
+            folder = Path(cleanup.enter_context(socket_folder())) if transport == "ipc" else None
             here = {name: block for name, block in plan.blocks.items() if name not in apart}
             local = Assignment(here, plan.edges, transport, folder)
             local.prepare()
@@ -148,7 +149,7 @@ class Flowgraph(Wired):
                 raise RunError(f"the flowgraph is stuck: {waits}")
 
 
-def _socket_folder() -> tempfile.TemporaryDirectory[str]:
+def socket_folder() -> tempfile.TemporaryDirectory[str]:
     # The path of a Unix socket may be only about 100 bytes long.
     parent = None if len(tempfile.gettempdir()) < 70 else "/tmp"
     return tempfile.TemporaryDirectory(prefix="psilink-", dir=parent, ignore_cleanup_errors=True)

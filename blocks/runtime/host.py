@@ -81,8 +81,12 @@ class Host:
 
     def close(self) -> None:
         self.stopping.set()
+        self.wait(GRACE_SECONDS)
+        for runner in self._runners.values():
+            if runner.saving:
+                runner.over.wait()
         # A thread that is stuck in its block still owns its sockets, so they cannot be closed under it.
-        if self.wait(GRACE_SECONDS):
+        if self.wait(0):
             self._context.destroy(linger=0)
             for runner in filter(Runner.is_alive, self._runners.values()):
                 runner.join()

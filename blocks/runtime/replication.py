@@ -40,6 +40,8 @@ class Replicated(Composite):
         gather = Gather(gives, len(self.workers))
         for index, worker in enumerate(self.workers):
             self.connect(scatter[str(index)], worker, gather[str(index)])
+            for part in worker.inner_blocks() if isinstance(worker, Composite) else [worker]:
+                part.is_replica |= index > 0
         self.expose(inputs={"in": scatter}, outputs={"out": gather})
 
 

@@ -14,7 +14,7 @@ from ..support.errors import InputError, RunError, Stopped
 from ..support.notices import Notices
 from ..support.polling import POLL_MS, POLL_SECONDS
 from . import wire
-from .block import Block, as_outputs
+from .block import Block, as_outputs, end_matching, matching_losses
 from .edges import Inlet, Outlet
 from .frames import Frames
 from .histogram import Durations
@@ -38,6 +38,7 @@ class Runner(threading.Thread):
         self._status = BlockStatus(name, os.getpid())
         # Not join(): on Python 3.11, Ctrl-C during a join marks a thread that still runs as ended.
         self.over = threading.Event()
+        self.saving = False  # in a `stop` that must be waited for
         self._latency = Durations()
         self._notices = Notices(name)
         self._stopping = block.stopping = stopping
@@ -45,6 +46,7 @@ class Runner(threading.Thread):
 
     def status(self) -> BlockStatus:
         full = next((str(edge) for edge, outlet in self.outlets.items() if outlet.waiting), None)
+        losses = matching_losses(self.block) | dict(self.block.losses())
         return replace(
             self._status,
             messages=sum(end.messages for ends in (self.inlets, self.outlets) for end in ends.values()),
@@ -53,7 +55,7 @@ class Runner(threading.Thread):
             latency_seconds=self._latency.percentiles(),
             waiting_for=full or self._status.waiting_for,
             report=self.block.report(),
-            losses=dict(self.block.losses()),
+            losses={kind: count for kind, count in losses.items() if count},
         )
 
     def run(self) -> None:
@@ -64,6 +66,7 @@ class Runner(threading.Thread):
             except Stopped:
                 pass
             finally:
+                self.saving = self.block.slow_stop
                 self.block.stop()
         except BaseException as error:
             self.error = as_block_error(self.name, error)
@@ -88,6 +91,7 @@ class Runner(threading.Thread):
             if self._status.waiting_for:
                 self._emit(block.idle)
         self._emit(block.flush)
+        end_matching(block)
         for outlet in self.outlets.values():
             outlet.send(wire.END_OF_STREAM)
         self._status.left_early = block.done

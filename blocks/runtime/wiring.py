@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
+from ..support.notices import Notices
 from .block import Block, Endpoint, name_of
 from .composite import Composite, WiringError, port_name
 from .ports import BITS, LLR, SYMBOLS, Port
@@ -50,6 +51,20 @@ def make_plan(connections: list[tuple[Endpoint, Endpoint]]) -> Plan:
     _check_every_port_is_used(blocks, edges)
     blocks = {name: blocks[name] for name in _upstream_first(blocks, edges)}
     return Plan(blocks, _agree_types(blocks, edges))
+
+
+def warn_of_shared_seeds(plan: Plan) -> None:
+    """Two channels of one kind and seed add the same noise, which adds up in amplitude and does not average out."""
+    first_users: dict[tuple[type, int], str] = {}
+    for name, block in plan.blocks.items():
+        seed = getattr(block, "seed", None)
+        if isinstance(seed, int) and block.inputs and not block.is_replica:
+            first = first_users.setdefault((type(block), seed), name)
+            if first != name:
+                Notices(name).count(
+                    "shared seeds",
+                    f"it has the seed {seed}, as {first} has, so both add the same noise; give each its own",
+                )
 
 
 def _flatten(connections: list[tuple[Endpoint, Endpoint]], opened: set[int]) -> Iterable[tuple[Endpoint, Endpoint]]:

@@ -5,6 +5,8 @@ from collections import Counter
 
 from .text import printable
 
+BAD_FRAMES = "bad frames left out"  # the loss of any block that cannot pass on a frame which is marked bad
+
 _log = logging.getLogger("psilink")
 
 

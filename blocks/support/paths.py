@@ -77,7 +77,8 @@ _CREATE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
 class _Descriptor(io.RawIOBase):
     def __init__(self, descriptor: int, stopping: threading.Event) -> None:
-        self._descriptor, self._stopping = descriptor, stopping
+        self._descriptor = descriptor
+        self.stopping = stopping
 
     def close(self) -> None:
         if not self.closed:
@@ -88,7 +89,7 @@ class _Descriptor(io.RawIOBase):
         readers = [self._descriptor] if reading else []
         writers = [] if reading else [self._descriptor]
         while os.name == "posix" and not any(select.select(readers, writers, [], POLL_SECONDS)):
-            if self._stopping.is_set():
+            if self.stopping.is_set():
                 raise Stopped
 
 

@@ -1,18 +1,22 @@
 """An address with its options, as in tcp://127.0.0.1:5555,sub,key=iq,wire=gr-tags."""
 
 import ipaddress
+import os
 import re
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import zmq
+
 from ..formats.gr_wire import WIRES
 from ..formats.sample_formats import sample_format
+from ..support.checks import real_number
 from ..support.errors import InputError
 
 PATTERNS = {"push": "push", "pull": "push", "pub": "pub", "sub": "pub", "rep": "rep", "req": "rep"}
 
-_SWITCHES = ("invert", "packed", "bitrev", "wait", "drop", "forever")
-_VALUES = ("wire", "key", "type", "secret", "allow")
+_SWITCHES = ("invert", "packed", "bitrev", "swapiq", "wait", "drop", "forever")
+_VALUES = ("wire", "key", "type", "rate", "secret", "allow")
 
 
 @dataclass(frozen=True)
@@ -28,9 +32,12 @@ class Address:
     bitrev: bool = False  # each frame is in bit-reversed order, as GNU Radio's polar codewords are
     wait: bool = False  # PUB: wait for a subscriber, and for room, instead of dropping
     drop: bool = False  # an input: drop what the blocks downstream have no room for
-    forever: bool = False  # a native input: outlive the end of a sender's stream
+    forever: bool = False  # an input: outlive the end of a sender's stream, or of its file
     secret: str | None = None  # CURVE: this side's secret key file
     allow: str | None = None  # CURVE: the peer's public key file; when binding, also a folder of them
+    swapiq: bool = False  # I and Q change places
+    rate: float | None = None  # samples a second, by which an input follows rx_time and rx_freq tags
+    skip: int = 0  # an input's first frame starts at this item; not an option of the text
 
     @property
     def is_local(self) -> bool:
@@ -59,7 +66,9 @@ def parse_address(text: str, **defaults: Any) -> Address:
         raise InputError(f"{unknown[0]!r} is not an option of an address")
     for word in words:
         name, equals, value = word.partition("=")
-        if equals and name in _VALUES:
+        if equals and name == "rate":
+            options[name] = _rate(value)
+        elif equals and name in _VALUES:
             options[name] = value
         elif word in PATTERNS:
             options["pattern"] = word
@@ -73,11 +82,25 @@ def parse_address(text: str, **defaults: Any) -> Address:
     return _checked(Address(_endpoint(endpoint), **options))
 
 
+def _rate(text: str) -> float:
+    try:
+        rate = float(text)
+    except ValueError:
+        raise InputError(f"rate= takes a number of samples a second, not {text!r}") from None
+    return real_number(rate, "rate=", 1e-3, 1e10)
+
+
 def _endpoint(text: str) -> str:
     if match := re.fullmatch(r"tcp://([^/\s]*):(\d{1,5}|\*)", text):
         if match[2] == "*" or int(match[2]) < 65536:
             return f"tcp://{'127.0.0.1' if match[1] in ('', 'localhost') else match[1]}:{match[2]}"
-    elif re.fullmatch(r"ipc://.+", text):
+    elif re.fullmatch(r"ipc://[^\0]+", text):
+        length = len(os.fsencode(text.removeprefix("ipc://")))
+        if 0 < zmq.IPC_PATH_MAX_LEN < length:
+            raise InputError(
+                f"the path of {text} is too long: it has {length} bytes, and a socket's may have "
+                f"{zmq.IPC_PATH_MAX_LEN}; use a shorter or a relative one"
+            )
         return text
     raise InputError(f"{text!r} is not an address; write tcp://127.0.0.1:PORT or ipc:///PATH")
 

@@ -2,13 +2,14 @@
 
 import os
 import tempfile
+import threading
 from pathlib import Path
-from typing import Any
 
 import zmq
 from zmq.utils import z85
 
 from ..support.errors import InputError
+from ..support.polling import POLL_MS
 from ..support.text import read_text
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
@@ -46,26 +47,44 @@ class Keys:
             wanted = "one or more" if binds else "one (a connecting side has one peer)"
             raise InputError(f"{allow} holds {len(files)} {PUBLIC_SUFFIX} files; it needs {wanted}")
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        """Asked by pyzmq's authenticator for each peer that connects."""
-        return key in self._allowed
-
-    def secure(self, socket: zmq.Socket[bytes]) -> Any:
-        """Before binding or connecting. Returns the authenticator, which must be stopped, or None."""
+    def secure(self, socket: zmq.Socket[bytes]) -> "Guard | None":
+        """Before binding or connecting. Returns the guard, which must be stopped, or None."""
         socket.curve_secretkey = self._secret
         socket.curve_publickey = zmq.curve_public(self._secret)
         if not self._binds:
             socket.curve_serverkey = self._allowed[0]
             return None
-
-        from zmq.auth.thread import ThreadAuthenticator
-
-        guard = ThreadAuthenticator(socket.context)
-        guard.start()
-        guard.configure_curve_callback(_DOMAIN, self)
+        guard = Guard(socket.context, self._allowed)
         socket.curve_server = True
         socket.zap_domain = _DOMAIN.encode()
         return guard
+
+
+class Guard:
+    """Tells ZeroMQ whether each peer that connects may come in, by its protocol ZAP.
+
+    pyzmq's own authenticator runs on asyncio, for which it needs tornado on Windows.
+    """
+
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], allowed: list[bytes]) -> None:
+        self._allowed = {z85.decode(key) for key in allowed}
+        self._stopping = threading.Event()
+        self._socket = context.socket(zmq.REP)
+        self._socket.bind("inproc://zeromq.zap.01")
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._socket.close(0)
+
+    def _serve(self) -> None:
+        while not self._stopping.is_set():
+            if self._socket.poll(POLL_MS):
+                version, request, _domain, _address, _identity, mechanism, *keys = self._socket.recv_multipart()
+                admitted = mechanism == b"CURVE" and len(keys) == 1 and keys[0] in self._allowed
+                self._socket.send_multipart([version, request, b"200" if admitted else b"400", b"", b"", b""])
 
 
 def _read_key(path: Path, field: str) -> bytes:

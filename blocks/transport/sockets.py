@@ -2,8 +2,6 @@
 
 import os
 import socket as posix_socket
-import struct
-import sys
 import threading
 import time
 from pathlib import Path
@@ -14,15 +12,20 @@ from zmq.utils.monitor import recv_monitor_message
 
 from ..support.errors import InputError, Stopped
 from ..support.notices import Notices
-from ..support.polling import POLL_MS
+from ..support.polling import POLL_MS, POLL_SECONDS
 from .addresses import Address
+from .connections import DEAD_AFTER_SECONDS, hang_up_if_dead, unsent_bytes
 from .curve import Keys
+from .ipc_relay import IpcRelay
 
-MAX_MESSAGE_BYTES = 1 << 29  # above a frame of the largest code; ZeroMQ drops a peer that sends more
+MAX_MESSAGE_BYTES = 1 << 29  # above a frame of the largest code; ZeroMQ drops a peer that sends a larger part
 
 _QUEUED_MESSAGES = 8
 _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _GIVEN_UP_SECONDS = 0.5
+_INPUTS = (zmq.PULL, zmq.SUB, zmq.DEALER)
+# Not ZeroMQ's heartbeats: a reader that holds its sender back does not answer those, and would be cut off.
+_KEEPALIVE = {"tcp_keepalive": 1, "tcp_keepalive_idle": 2, "tcp_keepalive_intvl": 1, "tcp_keepalive_cnt": 3}
 
 
 def keys_of(address: Address, binds: bool) -> Keys | None:
@@ -41,13 +44,16 @@ class PeerSocket:
         self._silent_since: float | None = None
         self._context = zmq.Context()
         self._guard: Any = None
-        self._bound = False
+        self._bound = self._just_departed = False
+        self._is_ipc = address.endpoint.startswith("ipc://")
+        self._relay: IpcRelay | None = None
+        self._checked_at = time.monotonic()
         self.raw: zmq.Socket[bytes] = self._context.socket(kind)
         self._events = self.raw.get_monitor_socket()
         try:
-            defaults = {"linger": 0, "hwm": _QUEUED_MESSAGES, "maxmsgsize": MAX_MESSAGE_BYTES, "tcp_keepalive": 1}
-            keepalive = {"tcp_keepalive_idle": 10, "tcp_keepalive_intvl": 5, "ipv6": "[" in address.endpoint}
-            for name, value in (defaults | keepalive | options).items():
+            defaults = {"linger": 0, "hwm": _QUEUED_MESSAGES, "maxmsgsize": MAX_MESSAGE_BYTES}
+            defaults["ipv6"] = "[" in address.endpoint
+            for name, value in (defaults | _KEEPALIVE | options).items():
                 setattr(self.raw, name, value)
             if keys := keys_of(address, binds):
                 self._guard = keys.secure(self.raw)
@@ -59,19 +65,23 @@ class PeerSocket:
     def _attach(self) -> None:
         endpoint = self.address.endpoint
         try:
-            if not self._binds:
-                self.raw.connect(endpoint)
-                return
-            if _is_live_ipc(endpoint):  # ZeroMQ would take the path from its owner without a word
+            if self._binds and _is_live_ipc(endpoint):  # ZeroMQ would take the path from its owner without a word
                 raise zmq.ZMQError(zmq.EADDRINUSE)
-            self.raw.bind(endpoint)
-            self._bound = True
+            if self._is_ipc and self.raw.type in _INPUTS and hasattr(posix_socket, "AF_UNIX"):
+                self._relay = IpcRelay(endpoint.removeprefix("ipc://"), self._binds)
+                self.raw.bind(self._relay.endpoint)
+                self._relay.start()
+            elif self._binds:
+                self.raw.bind(endpoint)
+            else:
+                self.raw.connect(endpoint)
+            self._bound = self._binds
         except zmq.ZMQError as error:
             in_use = "; another program has bound it: connect to it (add ',connect'), or choose another"
             hint = in_use if error.errno == zmq.EADDRINUSE else "; check the address"
             verb = "bind" if self._binds else "connect to"
             raise InputError(f"cannot {verb} {endpoint}: {zmq.strerror(error.errno or 0)}{hint}") from None
-        if not self.address.is_local and not self._guard:
+        if self._binds and not self.address.is_local and not self._guard:
             self._notices.count("open ports", "anyone who can reach this port can use it; psilink keys restricts that")
 
     def watch(self) -> None:
@@ -83,6 +93,7 @@ class PeerSocket:
             kind = event["event"]
             value = int(event["value"])
             self._silent_since = time.monotonic() if kind & (zmq.EVENT_DISCONNECTED | _REFUSED) else None
+            self._just_departed = False
             if kind in (zmq.EVENT_CONNECTED, zmq.EVENT_ACCEPTED):
                 self._descriptors.add(value)
             elif kind == zmq.EVENT_HANDSHAKE_SUCCEEDED:
@@ -91,13 +102,33 @@ class PeerSocket:
                 self._descriptors.discard(value)
                 if self.peers > len(self._descriptors):
                     self.departures += 1
+                    self._just_departed = True
                     self.peers = len(self._descriptors)
             elif kind & _REFUSED:
                 self._notices.count(
                     "refusals", "a peer's handshake failed: it has another kind of socket, or other keys"
                 )
-        # After a protocol error, such as an oversized message, ZeroMQ does not connect again by itself.
-        if not self._binds and self._silent_since and time.monotonic() - self._silent_since > _GIVEN_UP_SECONDS:
+        self._drop_dead_peers()
+        if not self._binds and not self._relay:
+            self._connect_again()
+
+    def _drop_dead_peers(self) -> None:
+        if self._is_ipc or time.monotonic() - self._checked_at < 0.5:
+            return
+        self._checked_at = time.monotonic()
+        for descriptor in list(self._descriptors):
+            had_data = unsent_bytes(descriptor) > 0
+            if hang_up_if_dead(descriptor) and had_data:
+                self._notices.count_loss(
+                    "dead peers", f"a peer has not answered for {DEAD_AFTER_SECONDS} s; what was queued for it is lost"
+                )
+
+    def _connect_again(self) -> None:
+        """After a protocol error, such as an oversized message, ZeroMQ does not do so by itself."""
+        given_up = self._silent_since and time.monotonic() - self._silent_since > _GIVEN_UP_SECONDS
+        if given_up and not self.raw.poll(0):  # disconnecting discards what has not been read
+            if self._just_departed:
+                self._refuse_oversized("a message, which was malformed or")
             self._silent_since = None
             self.raw.disconnect(self.address.endpoint)
             self._attach()
@@ -106,7 +137,16 @@ class PeerSocket:
         """The next message, or None after POLL_MS."""
         if not self.raw.poll(POLL_MS):
             return None
-        return [part.buffer for part in self.raw.recv_multipart(copy=False)]
+        parts = [part.buffer for part in self.raw.recv_multipart(copy=False)]
+        if sum(map(len, parts)) > MAX_MESSAGE_BYTES:  # ZeroMQ limits only each part
+            self._refuse_oversized(f"a message of {len(parts)} parts, together")
+            return None
+        return parts
+
+    def _refuse_oversized(self, what: str) -> None:
+        self._notices.count_loss(
+            "oversized messages", f"skipped {what} over the limit of {MAX_MESSAGE_BYTES >> 20} MB; send smaller ones"
+        )
 
     def try_send(self, parts: list[Any]) -> bool:
         try:
@@ -116,38 +156,36 @@ class PeerSocket:
         return True
 
     def drain(self) -> None:
-        """Wait until the peers have taken all that was sent. Closing sooner can cost a slow reader the tail."""
+        """Wait until the peers have taken all that was sent, and close. Closing sooner costs a slow reader the tail."""
         empty_looks = 0
         while empty_looks < 5:
             self.watch()
-            empty_looks = 0 if any(map(_unsent_bytes, self._descriptors)) else empty_looks + 1
+            empty_looks = 0 if any(map(unsent_bytes, self._descriptors)) else empty_looks + 1
             self._stopping.wait(0.01)
-        self.raw.linger = 1000 if sys.platform == "linux" else 30_000
+        # Where the kernel cannot be asked, ZeroMQ still holds the tail. Its wait for that cannot be interrupted.
+        self._close_sockets(linger=-1 if self.peers else 0)
+        lingering = threading.Thread(target=self._context.term, daemon=True)
+        lingering.start()
+        while lingering.is_alive():
+            lingering.join(POLL_SECONDS)
+            if self._stopping.is_set():
+                raise Stopped
 
     def close(self) -> None:
-        self.raw.disable_monitor()
-        self._events.close(0)
-        self.raw.close()
-        if self._guard:
-            self._guard.stop()
-        self._context.term()
-        if self._bound and self.address.endpoint.startswith("ipc://"):
+        if not self.raw.closed:
+            self._close_sockets(linger=0)
+            self._context.term()
+        if self._relay:
+            self._relay.close()
+        if self._bound and self._is_ipc:
             Path(self.address.endpoint.removeprefix("ipc://")).unlink(missing_ok=True)
 
-
-def _unsent_bytes(descriptor: int) -> int:
-    """What the kernel still holds for a connection. ZeroMQ refills that for as long as it has anything queued."""
-    if sys.platform != "linux":
-        return 0
-
-    import fcntl
-    import termios
-
-    try:
-        count: int = struct.unpack("i", fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))[0]
-    except OSError:
-        return 0
-    return count
+    def _close_sockets(self, linger: int) -> None:
+        self.raw.disable_monitor()
+        self._events.close(0)
+        self.raw.close(linger)
+        if self._guard:
+            self._guard.stop()
 
 
 def _is_live_ipc(endpoint: str) -> bool:

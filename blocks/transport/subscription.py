@@ -6,6 +6,7 @@ from typing import Any
 import zmq
 
 from ..support.notices import Notices
+from ..support.polling import POLL_MS
 from .addresses import Address
 from .sockets import PeerSocket
 
@@ -32,7 +33,8 @@ class Subscription:
         request = struct.pack("<I", 1 if self.address.wire == "gr-pdu" else _ITEMS_ASKED)
         if socket.peers and self._asked_of != socket.departures and socket.try_send([b"", request]):
             self._asked_of = socket.departures
-        if (reply := socket.receive()) is None:
+        if not socket.raw.poll(POLL_MS):
             return None
         self._asked_of = -1
-        return reply[1:] or [memoryview(b"")]
+        reply = socket.receive()
+        return reply and (reply[1:] or [memoryview(b"")])

@@ -21,6 +21,8 @@ def outside_vectors(name):
     """Known answers from other implementations, which are not distributed with psilink."""
     path = Path(os.environ.get("PSILINK_VECTORS", ROOT.parent / "shared" / "vectors")) / f"{name}.json"
     if not path.exists():
+        must_be_here = os.environ.get("PSILINK_REQUIRE_PEERS") and path.parent.is_dir()
+        assert not must_be_here, f"{path.parent} is here, but {path.name} is missing from it"
         pytest.skip(f"{path.name} is not here; set PSILINK_VECTORS to the folder that holds it")
     return json.loads(path.read_text())
 

@@ -1,0 +1,108 @@
+"""Whole samples from GNU Radio's stream messages, whose items need not be samples.
+
+An item may be half a sample, as in interleaved I and Q, or a vector of many. Nothing on the wire says which, but a
+tag header's position counts items, so two messages in a row show their size.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..formats.gr_wire import LENGTH_TAG, Tag
+from ..support.errors import WireError
+from ..support.notices import Notices
+from .conversion import SampleConversion
+
+
+class Message(NamedTuple):
+    offset: int
+    body: bytes | memoryview
+    tags: Sequence[Tag] = ()
+
+
+class ItemStream:
+    """Takes messages counted in the sender's items, and gives them counted in the port's."""
+
+    def __init__(self, conversion: SampleConversion, notices: Notices) -> None:
+        sample = conversion.format
+        self.recounted = False  # the last message showed that the positions before it were in the wrong unit
+        self._notices = notices
+        self._each = conversion.items_each
+        self._size = conversion.item_bytes
+        self._least = self._size // 2 if sample and sample.is_complex else self._size
+        # GNU Radio has no complex integers, so those usually travel as halves.
+        self._halves_likely = bool(sample and sample.is_complex and sample.component[1] != "f")
+        self._item_bytes: int | None = None
+        self._last: Message | None = None
+        self._waiting: Message | None = None
+        self._held = b""  # the first half of a sample
+        self._end = 0  # of the last message, in bytes from the start of the stream
+
+    def add(self, body: bytes | memoryview, offset: int | None, tags: Sequence[Tag] = ()) -> Iterator[Message]:
+        """With no `offset`, the message follows the last."""
+        if len(body) % self._least:
+            raise WireError(f"{len(body)} bytes are not whole items of {self._size}; check the sender's type")
+        if offset is None:
+            yield from self._whole_samples(self._end, body, [])
+            return
+        message = Message(offset, body, tags)
+        is_first = self._last is None
+        self._learn_item_size(message)
+        yield from self._release()
+        if is_first and self._halves_likely and offset % 2 and not self._item_bytes:
+            self._waiting = message  # whether it starts with I or with Q shows only with the next
+        else:
+            yield from self._converted(message)
+
+    def end(self) -> Iterator[Message]:
+        """The sender has gone."""
+        yield from self._release()
+        if self._held:
+            self._notices.count("half samples", "the stream ended between I and Q")
+        self._held = b""
+        self._end = 0
+        self._last = None
+
+    def _release(self) -> Iterator[Message]:
+        if waiting := self._waiting:
+            self._waiting = None
+            self.recounted = False
+            yield from self._converted(waiting)
+
+    def _learn_item_size(self, message: Message) -> None:
+        """A gap can only make the items seem smaller, so the largest size seen is the true one."""
+        before = self._item_bytes
+        last = self._last
+        self._last = message
+        if len(message.body) % self._size:
+            self._item_bytes = self._least
+        elif last and message.offset > last.offset:
+            size, rest = divmod(len(last.body), message.offset - last.offset)
+            possible = size % self._size == 0 or (size == self._least and self._halves_likely)
+            if not rest and possible and size > (before or 0):
+                self._item_bytes = size
+                if before:
+                    self._notices.count_loss("gaps", "messages were lost at the start of the stream")
+        self.recounted = last is not None and (before or self._size) != (self._item_bytes or self._size)
+
+    def _converted(self, message: Message) -> Iterator[Message]:
+        width = self._item_bytes or self._size
+        tags = []
+        for tag in message.tags:
+            is_length = isinstance(tag.key, str) and tag.key == LENGTH_TAG and type(tag.value) is int
+            value = tag.value * width // self._size * self._each if is_length else tag.value
+            tags.append(tag._replace(offset=tag.offset * width // self._size * self._each, value=value))
+        if message.offset * width >> 60:
+            raise WireError(f"its header claims position {message.offset}, which no stream reaches")
+        return self._whole_samples(message.offset * width, message.body, tags)
+
+    def _whole_samples(self, start: int, body: bytes | memoryview, tags: list[Tag]) -> Iterator[Message]:
+        follows = start == self._end
+        self._end = start + len(body)
+        if follows and self._held:
+            body = self._held + bytes(body)
+            start -= len(self._held)
+        stray = -start % self._size  # a Q whose I was lost
+        whole = (len(body) - stray) // self._size * self._size
+        self._held = bytes(body[stray + whole :])
+        if whole:
+            yield Message((start + stray) // self._size * self._each, body[stray : stray + whole], tags)
