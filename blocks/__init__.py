@@ -5,74 +5,77 @@ if __name__ != "psilink.blocks":
     raise ImportError(f"import this package as psilink.blocks, not {__name__}: run `pip install -e .` first")
 
 import sys
+from typing import TYPE_CHECKING
 
-from .support import old_imports
+from .support import lazy, old_imports
 
+lazy.export_lazily(sys.modules[__name__])
 old_imports.install(sys.modules[__name__])
 
-from .channels.awgn import AwgnChannel
-from .channels.impairments import (
-    ClockError,
-    DcOffset,
-    Delay,
-    Fading,
-    FrequencyOffset,
-    Gain,
-    Impulses,
-    IqNoise,
-    PhaseNoise,
-    Quantiser,
-    RandomOffsets,
-    Tones,
-)
-from .channels.radio_channel import RadioChannel
-from .fec.controller import DecoderLoop, MultilevelController
-from .fec.decoders import Decoder, MultilevelDecoder
-from .fec.demodulator import PsiSoftDemodulator
-from .fec.encoders import CmEncoder, Encoder, PolarEncoder
-from .fec.frame_receiver import FrameReceiver, SignCheck
-from .fec.polar_decoder import PolarDecoder
-from .fec.repetition import Repeat, SoftCombiner
-from .filters.dc_blocker import DcBlocker
-from .filters.streams import IqStream
-from .filters.tuner import Tuner
-from .flow.meters import BurstMeter, ErrorMeter
-from .flow.throttle import Throttle
-from .io.array_sinks import ArraySink, NullSink
-from .io.array_sources import ArraySource, RandomSource
-from .io.remote import Remote
-from .io.sample_sink import SampleFileSink
-from .io.sample_source import SampleFileSource
-from .io.zmq_sink import ZmqSink
-from .io.zmq_source import ZmqSource
-from .modem.bpsk import BpskDemapper, BpskMapper
-from .modem.burst_modulator import BurstModulator
-from .modem.burst_receiver import BurstFinder, BurstReceiver
-from .payloads.files import FileSink, FileSource
-from .payloads.messages import Depacketiser, Packetiser
-from .payloads.packing import PackBits, UnpackBytes
-from .payloads.raw import RawFileSink, RawFileSource
-from .runtime import (
-    ANY,
-    BITS,
-    BYTES,
-    IQ,
-    LLR,
-    SYMBOLS,
-    Block,
-    BlockError,
-    Composite,
-    Flowgraph,
-    Frames,
-    Port,
-    Replicated,
-    RunStatus,
-    WiringError,
-    drive,
-    drive_batches,
-    drive_stream,
-)
-from .support.errors import InputError, RunError
+if TYPE_CHECKING:
+    from .channels.awgn import AwgnChannel
+    from .channels.impairments import (
+        ClockError,
+        DcOffset,
+        Delay,
+        Fading,
+        FrequencyOffset,
+        Gain,
+        Impulses,
+        IqNoise,
+        PhaseNoise,
+        Quantiser,
+        RandomOffsets,
+        Tones,
+    )
+    from .channels.radio_channel import RadioChannel
+    from .fec.controller import DecoderLoop, MultilevelController
+    from .fec.decoders import Decoder, MultilevelDecoder
+    from .fec.demodulator import PsiSoftDemodulator
+    from .fec.encoders import CmEncoder, Encoder, PolarEncoder
+    from .fec.frame_receiver import FrameReceiver, SignCheck
+    from .fec.polar_decoder import PolarDecoder
+    from .fec.repetition import Repeat, SoftCombiner
+    from .filters.dc_blocker import DcBlocker
+    from .filters.streams import IqStream
+    from .filters.tuner import Tuner
+    from .flow.meters import BurstMeter, ErrorMeter
+    from .flow.throttle import Throttle
+    from .io.array_sinks import ArraySink, NullSink
+    from .io.array_sources import ArraySource, RandomSource
+    from .io.remote import Remote
+    from .io.sample_sink import SampleFileSink
+    from .io.sample_source import SampleFileSource
+    from .io.zmq_sink import ZmqSink
+    from .io.zmq_source import ZmqSource
+    from .modem.bpsk import BpskDemapper, BpskMapper
+    from .modem.burst_modulator import BurstModulator
+    from .modem.burst_receiver import BurstFinder, BurstReceiver
+    from .payloads.files import FileSink, FileSource
+    from .payloads.messages import Depacketiser, Packetiser
+    from .payloads.packing import PackBits, UnpackBytes
+    from .payloads.raw import RawFileSink, RawFileSource
+    from .runtime import (
+        ANY,
+        BITS,
+        BYTES,
+        IQ,
+        LLR,
+        SYMBOLS,
+        Block,
+        BlockError,
+        Composite,
+        Flowgraph,
+        Frames,
+        Port,
+        Replicated,
+        RunStatus,
+        WiringError,
+        drive,
+        drive_batches,
+        drive_stream,
+    )
+    from .support.errors import InputError, RunError
 
 __all__ = [
     "ANY",

@@ -5,6 +5,11 @@ Source > Encoder > BpskMapper > BurstModulator > RadioChannel > BurstReceiver > 
 Run this file to see it work. --help lists the options.
 """
 
+if __name__ == "__main__":  # before the slow imports, so that Ctrl-C is handled during them
+    from psilink.tools.cli import run_command
+
+    run_command("iq-link")
+
 from psilink import blocks
 from psilink.blocks import Block, BurstMeter, Flowgraph, RadioChannel
 from psilink.blocks.codes import Code
@@ -24,9 +29,3 @@ def burst_link(code: Code, source: Block, channel: RadioChannel, sink: Block, me
     graph.connect(decoder, meter["received"])
     graph.connect(source, meter["sent"])
     return graph
-
-
-if __name__ == "__main__":
-    from psilink.tools.cli import run_command
-
-    run_command("iq-link")

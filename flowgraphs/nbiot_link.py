@@ -9,6 +9,11 @@ Source > Throttle > PolarEncoder > CmEncoder > BpskMapper > AwgnChannel > BpskDe
 Run this file to see it work. --help lists the options.
 """
 
+if __name__ == "__main__":  # before the slow imports, so that Ctrl-C is handled during them
+    from psilink.tools.cli import run_command
+
+    run_command("link")
+
 from psilink import blocks
 from psilink.blocks import Block, ErrorMeter, Flowgraph
 from psilink.blocks.codes import MultilevelCode
@@ -38,9 +43,3 @@ def nbiot_link(
     graph.connect(controller, meter["received"])
     graph.connect(throttle, meter["sent"])
     return graph
-
-
-if __name__ == "__main__":
-    from psilink.tools.cli import run_command
-
-    run_command("link")

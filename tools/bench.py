@@ -64,9 +64,15 @@ def bench(
     for row in rows:
         spread = f" ({row.least:.3g} to {row.most:.3g})" if row.least < row.most else ""
         bar = "" if row.bar is None else f"{row.bar:g}" + ("" if row.holds else ", **missed**")
-        ratio = f"{row.ratio:.3g}" + ("x faster" if row.sense == "faster" else " of it")
+        ratio = _ratio(row)
         cells = row.what, _amount(row.ours, row.unit), row.against, _amount(row.baseline, row.unit), ratio + spread, bar
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _ratio(row: Row) -> str:
+    if row.sense != "faster":
+        return f"{row.ratio:.3g} of it"
+    return f"{row.ratio:.3g}x faster" if row.least > 1 else f"{row.ratio:.3g} of its speed"
 
 
 def _amount(value: float, unit: str) -> str:

@@ -17,6 +17,7 @@ from . import console
 from .block_catalogue import build_block, describe_all, find_block
 from .endpoints import Wire
 from .live import live_progress
+from .rx_summary import say_file
 
 _KINDS = {"bits": BITS, "bytes": BYTES, "symbols": SYMBOLS, "llr": LLR, "iq": IQ}
 
@@ -43,6 +44,8 @@ def block(
     words = dict(word.partition("=")[::2] for word in parameters or []) | ({"profile": profile} if profile else {})
     core = build_block(find_block(name), words)
     core.skip_bad_input = True
+    if isinstance(core, blocks.FileSink):
+        core.on_file = say_file
     if carries and carries.lower() not in _KINDS:
         raise InputError(f"--carries must be one of: {', '.join(_KINDS)}")
     used = blocks.Replicated(core, workers) if whole_number(workers, "--workers", 1) > 1 else core
@@ -62,9 +65,11 @@ def block(
     except KeyboardInterrupt:
         outcome = console.INTERRUPTED
     _summarise(graph, core, name)
-    raise Exit(
-        console.FAILED if isinstance(core, blocks.FileSink) and not core.delivery.intact and not outcome else outcome
-    )
+    console.say_losses(graph.status.losses)
+    file_is_missing = isinstance(core, blocks.FileSink) and not core.delivery.intact
+    if outcome == console.DONE and (graph.status.losses or file_is_missing):
+        outcome = console.FAILED
+    raise Exit(outcome)
 
 
 def _addresses(ports: Mapping[str, Port], given: list[str], direction: str, name: str) -> list[tuple[str, str]]:
@@ -93,7 +98,7 @@ def _summarise(graph: Flowgraph, core: Block, name: str) -> None:
     sent, withheld = (sum(sink.report[key] for sink in sinks) for key in ("frames_sent", "frames_withheld"))
     unsent = sum(sink.frames_in + graph.status.queued(sink.name) for sink in sinks) - sent - withheld
     console.say(f"{name}: took {taken:,} frames and sent {sent:,}; {withheld:,} bad ones withheld, {unsent:,} unsent.")
-    if isinstance(core, blocks.FileSink):
+    if isinstance(core, blocks.FileSink) and not core.files:
         console.say(f"File: {core.delivery}.")
     if report := core.report():
         print(json.dumps(report))

@@ -2,7 +2,9 @@
 
 import importlib
 import inspect
+import sys
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 from psilink import blocks
@@ -34,10 +36,14 @@ def find_block(name: str) -> type[Block]:
             raise InputError(f"unknown block {name!r}; " + (f"did you mean {guesses[0]}?" if guesses else "see --list"))
         return catalogue()[name]
     module, _, attribute = name.partition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # last, so that a file here cannot hide a library
     try:
-        kind = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise InputError(f"cannot load {name}: {error}; its folder must be on PYTHONPATH") from None
+        kind = getattr(importlib.import_module(module.removesuffix(".py")), attribute)
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
+        raise InputError(
+            f"cannot load {name}: {error}; its file must be in the current folder, or on PYTHONPATH"
+        ) from None
     if not (isinstance(kind, type) and issubclass(kind, Block)):
         raise InputError(f"{name} is not a subclass of psilink.blocks.Block")
     return kind

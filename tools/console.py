@@ -2,9 +2,8 @@
 
 import logging
 import os
-import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import NoReturn
 
@@ -16,7 +15,10 @@ from psilink.blocks import BlockError, InputError, RunError
 from psilink.blocks.support.jit import on_first_compile
 from psilink.blocks.support.text import printable
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+from . import interrupts
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+INTERRUPTED = interrupts.INTERRUPTED
 
 # Markup is off, so that a file name or a profile's name is printed as it is.
 results = Console(markup=False, highlight=False, emoji=False)
@@ -26,6 +28,11 @@ messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
 def say(text: str) -> None:
     """One line on standard error."""
     messages.print(printable(text), soft_wrap=True)
+
+
+def say_losses(losses: Mapping[str, int]) -> None:
+    if losses:
+        say("Lost on the way: " + ", ".join(f"{count:,} {kind}" for kind, count in losses.items()) + ".")
 
 
 def table(*headings: str) -> Table:
@@ -38,7 +45,11 @@ def table(*headings: str) -> Table:
 
 def announcing_compilation() -> AbstractContextManager[None]:
     return on_first_compile(
-        lambda: say("Compiling the kernels for this machine. This happens once, and takes 15 to 40 s.")
+        lambda: say("Compiling kernels for this machine, in up to 40 s. This happens once for each kernel."),
+        lambda: say(
+            "Compiling kernels, in up to 40 s, as on every run: no cache folder is writable. "
+            "Set NUMBA_CACHE_DIR to one that is."
+        ),
     )
 
 
@@ -64,8 +75,8 @@ def run(app: typer.Typer) -> NoReturn:
     logger = logging.getLogger("psilink")
     logger.handlers = [_Warnings()]
     logger.propagate = False
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        interrupts.raise_from_now_on()
         with announcing_compilation():
             app()
     except InputError as error:

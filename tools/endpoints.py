@@ -1,5 +1,6 @@
 """The options that tx and rx share, and the blocks at their two ends."""
 
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -25,7 +26,9 @@ ADDRESS_HELP = "a file, - or a ZeroMQ address with options, such as tcp://127.0.
 
 Raw = Annotated[bool, Option("--raw", help="Each k/8 bytes are one frame, with no packet header.")]
 Wire = Annotated[str, Option(help=f"The format on sockets: {', '.join(WIRES)}.")]
-Format = Annotated[str | None, Option(help=f"The sample type, where a name does not give it: {', '.join(FORMATS)}.")]
+Format = Annotated[
+    str | None, Option(help=f"The sample type, where a name does not give it: {', '.join(FORMATS)}, wav.")
+]
 Invert = Annotated[bool, Option("--invert", help="Negate the samples: GNU Radio's BPSK sends a 0 bit as -1.")]
 
 
@@ -59,11 +62,13 @@ def payload_source(text: str, k: int, raw: bool, wire: str) -> list[Block]:
 
 
 def payload_sink(text: str | None, k: int, raw: bool, wire: str, endless: bool) -> list[Block]:
-    """`endless`: whether the samples come from a stream that may never end."""
+    """`endless`: whether the samples come from a stream that has no end of its own."""
     if raw:
         raw_frame_bytes(k)
     if text is None:
         return [blocks.NullSink()]
+    if text.endswith(("/", os.sep)) and not is_address(text) and not raw:
+        Path(text).mkdir(exist_ok=True)
     if is_address(text):
         return [blocks.PackBits() if raw else blocks.Depacketiser(k), blocks.ZmqSink(text, BYTES, wire=wire)]
     return [blocks.PackBits(), blocks.RawFileSink(text)] if raw else [blocks.FileSink(text, k, ends_run=endless)]

@@ -1,5 +1,6 @@
 """psilink grc: install the block definitions for GNU Radio Companion."""
 
+import os
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -14,19 +15,30 @@ from .console import say
 
 
 def grc(
-    folder: Annotated[Path, Option(help="A folder that Companion searches.")] = Path("~/.grc_gnuradio"),
+    folder: Annotated[Path | None, Option(help="A folder that Companion searches. [default: its own]")] = None,
     example: Annotated[Path | None, Option(help="Also copy the example flowgraph to this file.")] = None,
 ) -> None:
     """Install psilink's blocks for GNU Radio Companion."""
     shipped = Path(str(files("psilink.flowgraphs") / "companion"))
-    folder = folder.expanduser()
+    folders = [folder.expanduser()] if folder else _searched_folders()
     if example:
         check_writable(example)
         if example.exists():
             raise InputError(f"{example} exists; choose another name for the example")
-    folder.mkdir(parents=True, exist_ok=True)
-    for definition in shipped.glob("*.block.yml"):
-        shutil.copyfile(definition, folder / definition.name)
+    for place in folders:
+        place.mkdir(parents=True, exist_ok=True)
+        for definition in shipped.glob("*.block.yml"):
+            shutil.copyfile(definition, place / definition.name)
     if example:
         shutil.copyfile(shipped / "noisy_channel.grc", example)
-    say(f"Installed in {folder}. In Companion, reload the blocks and look under psilink.")
+    say(f"Installed in {' and '.join(map(str, folders))}. In Companion, reload the blocks and look under psilink.")
+
+
+def _searched_folders() -> list[Path]:
+    """From 3.10.11 Companion reads its state folder if that exists, and otherwise the old one, as all before it do.
+
+    So the state folder is never created here: that would hide the user's blocks in the old one.
+    """
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "gnuradio"
+    old = Path.home() / ".grc_gnuradio"
+    return [state, old] if state.is_dir() else [old]

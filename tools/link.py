@@ -94,6 +94,9 @@ def link(
     if delivery and not delivery.intact and not outcome:
         console.say(f"error: the file did not arrive whole: {delivery}. Raise --ebn0.")
         outcome = console.FAILED
+    if graph.status.losses and not outcome:
+        console.say_losses(graph.status.losses)
+        outcome = console.FAILED
     raise Exit(outcome)
 
 

@@ -82,6 +82,5 @@ def tx(
     console.say(f"Sent {sink.frames_sent:,} frames of {code.name}: {sink.frames_sent * seconds:,.2f} s on the air.")
     if isinstance(source[0], blocks.RawFileSource):
         source[0].check_nothing_is_left()
-    if dropped := sink.report().get("messages dropped"):
-        console.say(f"error: {dropped:,} messages were dropped, because no subscriber took them")
-        raise Exit(console.FAILED)
+    console.say_losses(graph.status.losses)
+    raise Exit(console.FAILED if graph.status.losses else console.DONE)

@@ -3,19 +3,20 @@
 import itertools
 import math
 import os
-import tempfile
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..formats.packets import Delivery, Reassembler, frame_bytes, frame_count, split_file
+from ..formats.packets import Delivery, Reassembler, frame_bytes, frame_count, manifest_parts, split_file
 from ..runtime import BITS, Block, Frames
 from ..support.arrays import Bits
-from ..support.paths import check_readable, check_writable, copy_out, is_ordinary, open_input
+from ..support.errors import InputError
+from ..support.notices import Notices
+from ..support.paths import check_readable, is_ordinary, open_input
+from .destination import Destination
 
 _BATCH_FRAMES = 64
 _QUIET_SECONDS = 2.0
@@ -49,49 +50,105 @@ class FileSource(Block):
             yield from as_frames(split_file(file, self._size), self.length, _BATCH_FRAMES if file.seekable() else 1)
 
 
-class FileSink(Block):
-    """Puts the good frames from a `FileSource` back in place. Afterwards, `delivery` says what arrived.
+class ReceivedFile(NamedTuple):
+    number: int  # from 1
+    delivery: Delivery
+    path: Path | None  # None if it was written nowhere
 
-    A file already at `path` is left alone until a first good frame arrives. With no path, it only checks.
-    With `ends_run`, the sender's last frame ends the whole run: for streams that have no end of their own.
+
+class FileSink(Block):
+    """Puts the good frames from a `FileSource` back in place, for every file in the stream.
+
+    The files go in turn to a pipe, or under numbers into a folder. With any other `path` the first goes there, and
+    the rest beside it. Only a whole file replaces an older one. With no path, it only checks.
+
+    Afterwards, `delivery` says what arrived of the last file. `on_file` is called for each as it is finished.
+    With `ends_run`, a silence after a file ends the whole run: for streams that have no end of their own.
     """
+
+    stateless = False
+    slow_stop = True
 
     def __init__(self, path: str | os.PathLike[str] | None, length: int, ends_run: bool = False) -> None:
         self.path = None if path is None else Path(path)
         self._size = frame_bytes(length)
-        self.ends_run = ends_run
-        if self.path:
-            check_writable(self.path)
+        self._destination = Destination(self.path)
+        self.ends_run = ends_run and not self._destination.is_folder
+        self.quiet_seconds = _QUIET_SECONDS
+        self.on_file: Callable[[ReceivedFile], None] | None = None
         self.inputs = {"in": BITS.of(length)}
         self.delivery = Delivery(None, 0, [], intact=False)
+        self.files = self.files_intact = 0
+        self._notices = Notices("FileSink")
         self._reassembler: Reassembler | None = None
-        self._files = ExitStack()
-        self._last_frame, self._interval = math.inf, 0.0
+        self._draft: IO[bytes] | None = None  # until the present file is finished
+        self._bad_frames = 0  # since the last good one
+        self._last_frame = math.inf
+        self._interval = 0.0
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
-        for payload in good_payloads(frames):
-            self._reassembler = self._reassembler or Reassembler(self._open(), self._size)
-            self._reassembler.add(payload)
-            now = time.monotonic()
-            self._last_frame, self._interval = now, max(0.0, now - self._last_frame)
+        payloads = iter(good_payloads(frames))
+        for ok in frames.ok:
+            if ok:
+                self._add(next(payloads))
+            else:
+                self._bad_frames += 1
         return self.idle()
 
     def idle(self) -> Iterable[Frames]:
         if self.ends_run and (file := self._reassembler):
-            overdue = time.monotonic() - self._last_frame > _QUIET_SECONDS + 3 * self._interval
-            self.done = file.ended or (overdue and (file.closing or file.complete))
+            overdue = time.monotonic() - self._last_frame > self.quiet_seconds + 3 * self._interval
+            self.done = overdue and (file.closing or file.complete)
         return ()
 
     def stop(self) -> None:
-        with self._files:
-            if self._reassembler:
-                self.delivery = self._reassembler.finish()
+        if self._reassembler:
+            self._end_file()
 
-    def _open(self) -> IO[bytes]:
-        if self.path and is_ordinary(self.path):
-            return self._files.enter_context(self.path.open("w+b"))
-        # A pipe cannot seek, so the file is assembled elsewhere and copied at the end.
-        spool = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        if self.path:
-            self._files.callback(copy_out, spool, self.path)
-        return spool
+    def losses(self) -> Mapping[str, int]:
+        return {"incomplete files": self.files - self.files_intact, **self._notices.losses}
+
+    def _add(self, payload: bytes) -> None:
+        if self._reassembler and self._reassembler.is_repeat(payload):
+            return
+        if not self._reassembler or self._reassembler.ended or self._reassembler.belongs_to_next_file(payload):
+            self._end_file()
+            self._draft = self._destination.open_draft()
+            self._reassembler = Reassembler(self._draft, self._size)
+        self._bad_frames = 0
+        try:
+            self._reassembler.add(payload)
+        except InputError as error:
+            if not self.files and not self._reassembler.has_pieces:
+                raise
+            self._notices.count_loss("foreign frames", str(error))
+        if self._reassembler.complete or self._reassembler.ended:
+            self._finish_file()
+        now = time.monotonic()
+        self._interval = max(0.0, now - self._last_frame)
+        self._last_frame = now
+
+    def _end_file(self) -> None:
+        """Between two files, only manifests may be lost without harm."""
+        self._finish_file()
+        manifests = 1 if not self._reassembler or self._reassembler.ended else 3
+        if self._bad_frames > manifests * manifest_parts(self._size):
+            self._notices.count_loss("runs of lost frames", "enough frames were lost in a row to hold a whole file")
+
+    def _finish_file(self) -> None:
+        draft = self._draft
+        if not draft or not self._reassembler:
+            return
+        self._draft = None
+        self.delivery = self._reassembler.finish()
+        self.files += 1
+        self.files_intact += self.delivery.intact
+        place = None
+        if self.delivery.received or self.delivery.intact:
+            place = self._destination.keep(draft, self.delivery.intact)
+        else:
+            self._destination.discard(draft)
+        if self.on_file:
+            self.on_file(ReceivedFile(self.files, self.delivery, place))
+        elif place and place != self.path and not self._destination.is_folder:
+            self._notices.count("other names", f"a file was written to {place}, so as not to replace {self.path}")

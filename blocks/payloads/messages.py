@@ -10,7 +10,7 @@ from ..formats.packets import Reassembler, frame_bytes, split_file
 from ..runtime import BITS, BYTES, Block, Frames
 from ..support.arrays import Bits
 from ..support.errors import InputError
-from ..support.notices import Notices
+from ..support.notices import BAD_FRAMES, Notices
 from .files import as_frames, good_payloads
 
 MAX_MESSAGE_BYTES = 16 << 20
@@ -25,15 +25,19 @@ class Packetiser(Block):
     def __init__(self, length: int) -> None:
         self.length = length
         self._size = frame_bytes(length)
-        self._count = 0
+        self._count = self._bad_frames = 0
         self.outputs = {"out": BITS.of(length)}
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        self._bad_frames += int((~frames.ok).sum())
         for message in frames.data[frames.ok]:
             bits: Bits
             for bits in as_frames(split_file(io.BytesIO(message.tobytes()), self._size), self.length):
                 yield Frames.of(bits, self._count)
                 self._count += len(bits)
+
+    def losses(self) -> Mapping[str, int]:
+        return {BAD_FRAMES: self._bad_frames}
 
 
 class Depacketiser(Block):
@@ -62,7 +66,7 @@ class Depacketiser(Block):
             try:
                 self._message.add(payload)
             except InputError as error:
-                self._notices.count("foreign frames", str(error))
+                self._notices.count_loss("foreign frames", str(error))
             if not self._delivered and self._message.complete and self._message.finish().intact:
                 self._delivered = True
                 yield Frames.of(np.frombuffer(self._buffer.getvalue(), np.uint8), self._count)

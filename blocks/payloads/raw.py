@@ -1,7 +1,7 @@
 """Bytes to frames and back with no packet header: each k/8 bytes are one frame."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..runtime import BITS, BYTES, Block, Frames
 from ..support.arrays import Bits
 from ..support.errors import InputError
+from ..support.notices import BAD_FRAMES
 from ..support.paths import check_readable, check_writable, is_ordinary, open_input, open_output
 from .packing import raw_frame_bytes
 
@@ -38,6 +39,9 @@ class RawFileSource(Block):
                 held = held[whole:]
         self.spare_bytes = len(held)
 
+    def losses(self) -> Mapping[str, int]:
+        return {"spare bytes": self.spare_bytes}
+
     def check_nothing_is_left(self) -> None:
         """After the run, so that the whole frames before the spare bytes have been sent."""
         self._refuse(self.spare_bytes)
@@ -59,16 +63,23 @@ class RawFileSink(Block):
         self.path = Path(path)
         check_writable(self.path)
         self._file: IO[bytes] | None = None
+        self._bad_frames = 0
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        self._bad_frames += int((~frames.ok).sum())
         if frames.ok.any():
             self._file = self._file or open_output(self.path, self.stopping)
             self._file.write(frames.data[frames.ok].tobytes())
         return ()
 
     def flush(self) -> Iterable[Frames]:
-        self._file = self._file or open_output(self.path, self.stopping)  # an empty stream is an empty file
+        # An empty stream is an empty file, but never in place of one that is there.
+        if not self._file and not self.path.is_file():
+            self._file = open_output(self.path, self.stopping)
         return ()
+
+    def losses(self) -> Mapping[str, int]:
+        return {BAD_FRAMES: self._bad_frames}
 
     def stop(self) -> None:
         if self._file:

@@ -21,9 +21,8 @@ from ..codes.catalogue import warm_up
 from ..codes.code import Code
 from ..support.checks import whole_number
 from ..support.errors import InputError
+from .cluster import open_cluster
 from .trial import Trial, run_trial
-
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,14 @@ def open_workers(workers: int | None = None, scheduler: str | None = None) -> It
     """A process for each core, or `workers` of them, or the workers of a Dask scheduler."""
     if scheduler and workers is not None:
         raise InputError("a scheduler brings its own workers; give either the scheduler or the number of workers")
-    with _cluster(scheduler) if scheduler else _pool(local_cores() if workers is None else workers) as opened:
+    with _on_cluster(scheduler) if scheduler else _pool(local_cores() if workers is None else workers) as opened:
         yield opened
+
+
+@contextmanager
+def _on_cluster(address: str) -> Iterator[Workers]:
+    with open_cluster(address) as cluster:
+        yield Workers(cluster, cluster.threads)
 
 
 @contextmanager
@@ -96,17 +101,3 @@ class _Process(SpawnProcess):
 
 class _Context(SpawnContext):
     Process = _Process
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Workers]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('a scheduler needs Dask; install it with: pip install ".[cluster]"') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler at {address} ({error}); start one with `dask scheduler`") from None
-    with client:
-        yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))

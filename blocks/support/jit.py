@@ -29,6 +29,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     function.__qualname__ += f"_{dependency_stamp(function.__module__):08x}"  # the cache is filed under this name
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.is_kernel = True
     with suppress(RuntimeError):  # no folder is writable: compile on every run instead
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -45,15 +46,25 @@ def inline(function: Function) -> Function:
 
 
 @contextmanager
-def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if any kernel has to be compiled, rather than loaded from the cache."""
+def on_first_compile(
+    announce: Callable[[], None], announce_uncached: Callable[[], None] | None = None
+) -> Iterator[None]:
+    """Call `announce` once if any kernel has to be compiled, rather than loaded from the cache.
+
+    `announce_uncached` is called in its place if the result cannot be kept.
+    """
 
     class Listener(event.Listener):  # type: ignore[misc]
         announced = False
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
+        def on_start(self, compilation: Any) -> None:
+            function = compilation.data["dispatcher"]
+            if self.announced or not getattr(function, "is_kernel", False):
+                return
+            self.announced = True
+            if announce_uncached and not isinstance(function._cache, KernelCache):
+                announce_uncached()
+            else:
                 announce()
 
         def on_end(self, _: object) -> None:

@@ -4,11 +4,16 @@ import os
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+
+from .notices import Notices
+
+_notices = Notices("the kernel cache")
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -26,8 +31,17 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         try:
             return super().load_overload(signature, context)
         except Exception:  # a power cut can leave anything in these files; None has the kernel compiled again
-            self.flush()
+            with suppress(OSError):
+                self.flush()
             return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        try:
+            super().save_overload(signature, data)
+        except OSError as error:
+            _notices.count(
+                "unsaved kernels", f"cannot write {self.cache_path} ({error.strerror}); the next run compiles again"
+            )
 
 
 def default_folder(source: Path) -> str:

@@ -70,7 +70,7 @@ def test_a_block_outlives_bad_input(commands):
         for frame in ([1, 2, 3], [1, 2], None):
             feed.put(frame)
         assert sink.take().data.tolist() == [[3]]
-        assert "not 2 copies" in finish(block)[1]
+        assert "not 2 copies" in finish(block, 1)[1]
 
 
 def test_the_list_comes_from_the_declarations(cli):

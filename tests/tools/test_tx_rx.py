@@ -103,7 +103,7 @@ def test_bad_samples_and_truncation_cost_only_their_frames(cli, recorded, tmp_pa
     recorded[: N + 100].tofile("c.f32")
     (-recorded).tofile("d.f32")
     assert "frame 1: lost" in cli("rx", "--raw", "--input", "b.f32", "--output", "b", expect=1).err
-    assert "cut short" in cli("rx", "--raw", "--input", "c.f32", "--output", "c").err
+    assert "cut short" in cli("rx", "--raw", "--input", "c.f32", "--output", "c", expect=1).err
     assert "--invert" in cli("rx", "--raw", "--input", "d.f32", "--output", "d", expect=1).err
     assert [(tmp_path / name).read_bytes() for name in "bcd"] == [DATA[:16] + DATA[32:], DATA[:16], b""]
 

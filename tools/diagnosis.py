@@ -1,0 +1,217 @@
+"""Why nothing decoded: the likely mistakes are tried in turn on the start of the input, for a limited time."""
+
+import io
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from psilink import blocks
+from psilink.blocks import Flowgraph, InputError, RunError, RunStatus
+from psilink.blocks.codes import Code, MultilevelCode, shipped_profiles
+from psilink.blocks.codes.catalogue import decoder_options
+from psilink.blocks.formats.recording import Recording
+from psilink.blocks.formats.sample_formats import FORMATS, SampleFormat
+from psilink.blocks.formats.type_detection import detect_item_type
+from psilink.blocks.radio import waveform as iq
+
+from .endpoints import Waveform
+from .frame_log import FrameLog
+from .reception import Chain, Reception, build_chain, check_recorded_profile, contradictions, recorded_settings
+
+KEPT_BYTES = 48 << 20
+SECONDS = 15.0
+
+_LIST_SIZE = 8
+_MOST_FRAMES = 8  # that fail before a guess is given up
+_MOST_FRAME_STARTS = 2048
+_FRAME_START_SECONDS = 3.0
+_LONGEST_CODE = 1 << 22
+_USUAL_SAMPLE_RATE = iq.DEFAULT_SAMPLES_PER_SYMBOL * iq.DEFAULT_SYMBOL_RATE
+
+
+class Guess(NamedTuple):
+    finding: str  # what to say if it decodes
+    reception: Reception
+    format: SampleFormat
+
+
+def diagnose(reception: Reception, recording: Recording | None, chain: Chain, seconds: float = SECONDS) -> str | None:
+    """The cause that fits and its cure, or None. The chain's source must have been told to keep its input."""
+    data = bytes(chain.source.kept)
+    if not data.strip(b"\0"):
+        return None
+    logging.disable(logging.WARNING)  # wrong guesses are bound to give warnings
+    try:
+        return _Diagnosis(reception, recording, chain, data, time.monotonic() + seconds).finding()
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class _Diagnosis:
+    def __init__(
+        self, reception: Reception, recording: Recording | None, chain: Chain, data: bytes, deadline: float
+    ) -> None:
+        self._reception = reception
+        self._recording = recording
+        self._code = chain.code
+        self._data = data
+        self._total_bytes = chain.source.kept.total
+        self._deadline = deadline
+        self._format = chain.source.format or FORMATS["f32"]
+        self._may_have_other_type = chain.source.has_bare_samples
+        whole_words = data[: min(len(data), 1 << 20) // 8 * 8]
+        self._likely_type = detect_item_type([whole_words])[0].partition(",")[0]
+
+    def finding(self) -> str | None:
+        for guess in self._guesses():
+            if time.monotonic() > self._deadline:
+                break
+            if self._decodes(guess):
+                return guess.finding
+        likely = FORMATS.get(self._likely_type)
+        if self._may_have_other_type and likely and likely.component != self._format.component:
+            return f"The bytes look like the sample type {self._likely_type}: try --format {self._likely_type}."
+        return None
+
+    def _guesses(self) -> Iterator[Guess]:
+        """The likeliest and the cheapest first."""
+        given = self._reception
+        yield from self._recorded_settings()
+        types = self._other_types()
+        yield from (guess for guess in types if guess.format == FORMATS.get(self._likely_type))
+        if given.has_bursts:
+            swap = "leave out --swap-iq" if given.swap_iq else "add --swap-iq"
+            yield self._guess(f"It decodes with I and Q swapped: {swap}.", replace(given, swap_iq=not given.swap_iq))
+        else:
+            sign = "leave out --invert" if given.invert else "add --invert"
+            yield self._guess(f"It decodes with the opposite sign: {sign}.", replace(given, invert=not given.invert))
+            yield from self._frame_start([self._total_bytes // self._format.size % self._code.n])
+        yield from (guess for guess in types if guess.format != FORMATS.get(self._likely_type))
+        yield from self._other_profiles()
+        yield from self._other_waveforms()
+        if not given.has_bursts:
+            yield from self._frame_start(None)
+
+    def _guess(self, finding: str, reception: Reception) -> Guess:
+        return Guess(finding, reception, self._format)
+
+    def _recorded_settings(self) -> Iterator[Guess]:
+        if self._recording and (found := contradictions(self._reception, self._recording)):
+            stated = recorded_settings(self._recording)
+            try:
+                if "profile" in found:
+                    check_recorded_profile(stated["profile"])
+            except InputError:
+                return
+            finding = f"{'; '.join(found.values())}, and it decodes as stated: leave that out."
+            yield self._guess(finding, replace(self._reception, **{name: stated[name] for name in found}))
+
+    def _other_types(self) -> list[Guess]:
+        guesses = []
+        for name, other in FORMATS.items() if self._may_have_other_type else ():
+            if other != self._format and (other.is_complex or not self._reception.has_bursts):
+                cause = f"It decodes with the sample type {name}"
+                if {other.component, self._format.component} == {"<i1", "<u1"}:
+                    cause += ", so its bytes are " + ("signed" if name == "cs8" else "unsigned")
+                guesses.append(Guess(f"{cause}: give --format {name}.", self._reception, other))
+        return guesses
+
+    def _other_profiles(self) -> Iterator[Guess]:
+        for name in [*shipped_profiles(), f"turbo:{self._code.k}"]:
+            if name != self._code.name:
+                finding = f"It decodes with another profile: give --profile {name}."
+                yield self._guess(finding, replace(self._reception, profile=name, risk=None))
+
+    def _other_waveforms(self) -> Iterator[Guess]:
+        given = self._reception
+        for waveform in Waveform:
+            if waveform == (given.waveform or Waveform.symbols):
+                continue
+            other = Reception(profile=given.profile, waveform=waveform, sample_rate=given.sample_rate)
+            cure = f"--waveform {waveform}"
+            if other.has_bursts and not other.sample_rate:
+                other = replace(other, sample_rate=_USUAL_SAMPLE_RATE)
+                cure += f" --sample-rate {_USUAL_SAMPLE_RATE:g}"
+            sample = self._format
+            if self._may_have_other_type and sample.component == "<f4":  # as on a pipe, where the waveform decides
+                sample = SampleFormat("<f4", other.has_bursts)
+            yield Guess(f"It decodes as another waveform: give {cure}.", other, sample)
+
+    def _frame_start(self, candidates: list[int] | None) -> Iterator[Guess]:
+        """Without `candidates`, the likeliest are searched."""
+        code = self._code
+        usable = min(len(self._data) // self._format.size, _MOST_FRAMES * code.n)
+        symbols = np.nan_to_num(self._format.decode(self._data[: usable * self._format.size]).real)
+        symbols = -symbols if self._reception.invert else symbols
+        if candidates is None:
+            candidates = _search_frame_start(
+                code, symbols, min(self._deadline, time.monotonic() + _FRAME_START_SECONDS)
+            )
+        for start in candidates:
+            if start != self._reception.skip % code.n:
+                finding = (
+                    f"The symbols were joined mid-frame, and decode from symbol {start:,} on: give --skip {start}."
+                )
+                yield self._guess(finding, replace(self._reception, skip=start))
+
+    def _decodes(self, guess: Guess) -> bool:
+        has_list = "list_size" in decoder_options(guess.reception.profile or self._code.name)
+        reception = replace(guess.reception, list_size=_LIST_SIZE if has_list else None, workers=1)
+        recording = Recording([Path("kept input")], guess.format, lambda _: nullcontext(io.BytesIO(self._data)))
+        log = FrameLog(as_json=False, quiet=True, most=None)
+        graph = Flowgraph()
+
+        def watch(_: RunStatus) -> None:
+            if log.ok or log.lost >= _MOST_FRAMES or time.monotonic() > self._deadline:
+                graph.stop()
+
+        try:
+            chain = build_chain(reception, recording)
+            if chain.code.n > min(len(self._data) // guess.format.size, _LONGEST_CODE):
+                return False
+            receiver = [chain.receiver] if chain.receiver else []
+            graph.connect(chain.source, *receiver, chain.decoder, log, blocks.NullSink()).run(progress=watch)
+        except (InputError, RunError):
+            return False
+        return log.ok > 0
+
+
+def _search_frame_start(code: Code, symbols: np.ndarray, deadline: float) -> list[int]:
+    """The place, if any is found in time, at which a frame decodes."""
+    places = min(code.n, symbols.size - code.n + 1)
+    if places < 1:
+        return []
+    order = np.arange(places)
+    if isinstance(code, MultilevelCode):
+        order = np.argsort(-_likeness_to_a_start(code, symbols)[:places])[:_MOST_FRAME_STARTS]
+        code = code.with_decoder(list_size=1)
+    receiver = blocks.FrameReceiver(code)
+    for start in order.tolist():
+        if time.monotonic() > deadline:
+            break
+        frame = blocks.Frames.of(symbols[start : start + code.n]).tagged(certain=[False])
+        if blocks.drive(receiver, frame)["out"].ok[0]:
+            return [start]
+    return []
+
+
+def _likeness_to_a_start(code: MultilevelCode, symbols: np.ndarray) -> np.ndarray:
+    """For each place in a frame: a frame opens with copies of its nodes, which add up where they are aligned."""
+    nodes = code.profile.nodes
+    copies = code.profile.pilots + 1
+    values = np.pad(symbols.astype(float), (0, -symbols.size % code.n + nodes * copies))
+    count = values.size - nodes * copies
+    sums = np.zeros(count + nodes)
+    energies = np.zeros(count + nodes)
+    for copy in range(copies):
+        part = values[copy * nodes : copy * nodes + count + nodes]
+        sums += part
+        energies += part**2
+    running = np.cumsum(np.r_[0, sums**2 - energies])
+    return np.asarray((running[nodes : nodes + count] - running[:count]).reshape(-1, code.n).sum(axis=0))

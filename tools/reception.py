@@ -1,0 +1,168 @@
+"""What is to be received, and the blocks from an input to decoded frames. Every command that receives shares these."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from psilink import blocks
+from psilink.blocks import IQ, SYMBOLS, Block, InputError
+from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code, shipped_profiles
+from psilink.blocks.codes.catalogue import RIVAL_FORMS
+from psilink.blocks.formats.recording import Recording
+from psilink.blocks.formats.recordings import open_recording
+from psilink.blocks.radio import waveform as iq
+from psilink.blocks.support.checks import real_number, whole_number
+from psilink.blocks.transport.addresses import is_address, parse_address
+
+from . import console
+from .endpoints import Waveform, check_wire
+
+# The settings that a recording may state.
+RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate")
+
+
+@dataclass(frozen=True)
+class Reception:
+    """The options of the same names. None is one that was not given."""
+
+    input: str = "-"
+    wire: str = "native"
+    format: str | None = None
+    timeout: float | None = None
+    invert: bool = False
+    swap_iq: bool = False
+    skip: int = 0
+    profile: str | None = None
+    waveform: Waveform | None = None
+    symbol_rate: float | None = None
+    sample_rate: float | None = None
+    tune: float = 0.0
+    max_offset: float | None = None
+    max_drift: float | None = None
+    max_clock: float | None = None
+    list_size: int | None = None
+    risk: float | None = None
+    workers: int = 1
+
+    def __post_init__(self) -> None:
+        check_wire(self.wire)
+        whole_number(self.workers, "--workers", 1)
+        whole_number(self.skip, "--skip", 0, 1 << 60)
+        if self.timeout is not None:
+            real_number(self.timeout, "--timeout", 0, 1e9)
+
+    @property
+    def has_bursts(self) -> bool:
+        return self.waveform not in (None, Waveform.symbols)
+
+
+class Chain(NamedTuple):
+    """From the input to frames of bits."""
+
+    code: Code
+    source: blocks.SampleFileSource | blocks.ZmqSource
+    receiver: blocks.BurstReceiver | None
+    decoder: Block
+
+    def in_order(self) -> list[Block]:
+        return [self.source, self.receiver or blocks.SignCheck(self.code), self.decoder]
+
+
+def open_input(asked: Reception) -> tuple[Reception, Recording | None]:
+    """The options with the input's own settings filled in, and the recording unless it is a socket."""
+    if is_address(asked.input):
+        rate = parse_address(asked.input, wire=asked.wire).rate
+        return (replace(asked, sample_rate=rate) if asked.sample_rate is None else asked), None
+    default_format = "cf32" if asked.has_bursts else "f32"
+    recording = open_recording(Path(asked.input), asked.format, default_format, wait_for_header=True)
+    recorded = recorded_settings(recording)
+    settled = replace(asked, **{name: value for name, value in recorded.items() if getattr(asked, name) is None})
+    if asked.profile is None and settled.profile is not None:
+        check_recorded_profile(settled.profile)
+    if settled.has_bursts and recording.settings.get("waveform_version", iq.VERSION) != iq.VERSION:
+        version = recording.settings["waveform_version"]
+        raise InputError(f"the recording has waveform version {version!r}; upgrade psilink")
+    for text in contradictions(settled, recording).values():
+        console.say(f"warning: {text}")
+    return settled, recording
+
+
+def recorded_settings(recording: Recording) -> dict[str, Any]:
+    stated = recording.settings | {"sample_rate": recording.sample_rate}
+    settings = {name: stated[name] for name in RECORDED if stated.get(name) is not None}
+    if "profile" in settings:
+        settings["profile"] = str(settings["profile"])
+    if "waveform" in settings:
+        if settings["waveform"] not in list(Waveform):
+            raise InputError(f"the recording has the waveform {settings['waveform']!r}; upgrade psilink")
+        settings["waveform"] = Waveform(settings["waveform"])
+    return settings
+
+
+def contradictions(reception: Reception, recording: Recording) -> dict[str, str]:
+    """For each option that differs from what the recording states, words that say so."""
+    found = {}
+    for name, stated in recorded_settings(recording).items():
+        given = getattr(reception, name)
+        is_profile_file = name == "profile" and Path(given).is_file()
+        is_unused = name.endswith("_rate") and not reception.has_bursts
+        if given != stated and not is_profile_file and not is_unused:
+            option = f"--{name.replace('_', '-')}"
+            found[name] = f"{option} {_shown(given)} contradicts the recording, which states {_shown(stated)}"
+    return found
+
+
+def _shown(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def check_recorded_profile(name: str) -> None:
+    """A recording may name a code, but never a file to open."""
+    family, _, size = name.partition(":")
+    is_known = family in RIVAL_FORMS or family in shipped_profiles()
+    if not is_known or set(size) & set("/\\."):
+        raise InputError(f"the recording was made with the profile {name!r}; give its file with --profile")
+
+
+def build_chain(reception: Reception, recording: Recording | None) -> Chain:
+    code = load_code(reception.profile or DEFAULT_PROFILE, reception.list_size, reception.risk)
+    receiver = _burst_receiver(reception, code)
+    decoder: Block = blocks.FrameReceiver(code, receiver.finder.burst.overhead_db if receiver else 0.0)
+    if reception.workers > 1:
+        decoder = blocks.Replicated(decoder, reception.workers)
+    return Chain(code, _source(reception, recording, code), receiver, decoder)
+
+
+def _burst_receiver(reception: Reception, code: Code) -> blocks.BurstReceiver | None:
+    ranges = reception.max_offset, reception.max_drift, reception.max_clock
+    if not reception.has_bursts:
+        if reception.tune or ranges != (None, None, None):
+            raise InputError("--tune and the search ranges go with --waveform iq")
+        return None
+    if reception.skip:
+        raise InputError("--skip goes with --waveform symbols; bursts are found wherever they start")
+    if reception.sample_rate is None:
+        raise InputError("the input does not state its sample rate; add it, as in --sample-rate 2400000")
+    symbol_rate = iq.DEFAULT_SYMBOL_RATE if reception.symbol_rate is None else reception.symbol_rate
+    return blocks.BurstReceiver(code, reception.sample_rate, symbol_rate, reception.tune, *ranges)
+
+
+def _source(
+    reception: Reception, recording: Recording | None, code: Code
+) -> blocks.SampleFileSource | blocks.ZmqSource:
+    port = IQ if reception.has_bursts else SYMBOLS.of(code.n)
+    rate = reception.sample_rate if reception.has_bursts else reception.symbol_rate
+    if recording:
+        recording = replace(recording, sample_rate=recording.sample_rate or rate)
+        return blocks.SampleFileSource(recording, port, None, reception.invert, reception.swap_iq, reception.skip)
+    return blocks.ZmqSource(
+        reception.input,
+        port,
+        reception.timeout,
+        wire=reception.wire,
+        type=reception.format,
+        invert=reception.invert,
+        swapiq=reception.swap_iq,
+        rate=rate,
+        skip=reception.skip,
+    )

@@ -1,0 +1,69 @@
+"""What rx says at its end."""
+
+from psilink import blocks
+from psilink.blocks import Block, RunStatus
+from psilink.blocks.payloads.files import ReceivedFile
+from psilink.blocks.support.notices import BAD_FRAMES
+
+from . import console
+from .frame_log import FrameLog
+from .reception import Chain
+
+
+def say_file(file: ReceivedFile) -> None:
+    place = f" Written to {file.path}." if file.path and str(file.path) != "-" else ""
+    title = f"File {file.number}" if file.number > 1 else "File"
+    console.say(f"{title}: {file.delivery}.{place}")
+
+
+def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead: str = "Received ") -> bool:
+    """Say what happened. Returns whether everything was delivered."""
+    level = f", at a mean Eb/N0 of {log.mean_ebn0_db:.1f} dB" if log.ok else ""
+    console.say(f"{lead}{log.ok + log.lost:,} frames: {log.ok:,} ok, {log.lost:,} lost{level}.")
+    losses = status.losses
+    losses.pop(BAD_FRAMES, None)  # the line above has them
+    if log.done:
+        losses.pop("truncations", None)  # the source reads ahead, beyond the frames that were asked for
+    console.say_losses(losses)
+    if not log.ok:
+        console.say(_nothing_decoded(log, chain, bool(losses)))
+    if isinstance(sink, blocks.FileSink):
+        if not sink.files:
+            console.say(f"File: {sink.delivery}.")
+        elif sink.files > 1:
+            console.say(f"{sink.files:,} files, of which {sink.files_intact:,} arrived whole.")
+        return sink.delivery.intact and not losses
+    nothing_decodable = not log.ok and chain.source.kept.total > 0
+    return not (log.lost or nothing_decodable or losses)
+
+
+def _nothing_decoded(log: FrameLog, chain: Chain, had_losses: bool) -> str:
+    if log.lost:
+        return "No frame decoded. Check that --profile and --waveform are the sender's."
+    if not chain.source.kept.total:
+        return "No samples were used: all that arrived was skipped." if had_losses else "No samples arrived."
+    if not chain.receiver:
+        return f"The input holds no whole frame of {chain.code.n:,} symbols."
+    return _nothing_found(chain.receiver.finder, bytes(chain.source.kept))
+
+
+def _nothing_found(finder: blocks.BurstFinder, kept: bytes) -> str:
+    report = finder.report()
+    seconds = finder.burst.slots / finder.symbol_rate
+    searched = (
+        f"No burst in {report['seconds']:.1f} s of samples. Searched for bursts of {seconds:.2f} s at "
+        f"{finder.symbol_rate:g} symbols/s, around {finder.centre_hz:g} Hz, within {finder.ranges}."
+    )
+    if not (nearest := report["nearest"]):
+        if not kept.strip(b"\0"):
+            return f"{searched} The input is silent."
+        if report["seconds"] < seconds:
+            return f"{searched} The input is shorter than a burst."
+        return f"{searched} Its samples are constant or out of range; check the sample type."
+    outcome = (
+        f"had {nearest['share']:.0%} of the evidence needed"
+        if nearest["share"] < 1
+        else "was tried, but did not decode"
+    )
+    place = f"{nearest['seconds']:.1f} s and {finder.centre_hz + nearest['frequency_hz']:+.0f} Hz"
+    return f"{searched} The best candidate, near {place}, {outcome}."
