@@ -17,19 +17,22 @@ from psilink.blocks.support.paths import check_writable
 from psilink.blocks.theory import error_interval
 from psilink.flowgraphs.iq_link import burst_link
 
+from . import channel_options as air
 from . import console
 from .live import live_progress
 
 MESSAGE = "21.5 C, 48 % RH, battery 3.6 V"
 
 
-def build(code: Code, source: Block, channel: Channel, seed: int) -> tuple[Flowgraph, BurstMeter, dict[str, Block]]:
+def build(
+    code: Code, source: Block, channel: Channel, seed: int, waveform: str = "iq"
+) -> tuple[Flowgraph, BurstMeter, dict[str, Block]]:
     """The graph, its meter, and the blocks at which the air and the decoded frames can be tapped."""
-    air = blocks.RadioChannel(code, channel, seed)
+    radio = blocks.RadioChannel(code, channel, seed, waveform)
     meter = BurstMeter()
-    graph = burst_link(code, source, air, blocks.NullSink(), meter)
+    graph = burst_link(code, source, radio, blocks.NullSink(), meter)
     decoder = next(start.block for start, end in graph.connections if end == meter["received"])
-    return graph, meter, {"air": air, "decoded": decoder}
+    return graph, meter, {"air": radio, "decoded": decoder}
 
 
 def summarise(code: Code, channel: Channel, meter: BurstMeter) -> dict[str, Any]:
@@ -46,23 +49,22 @@ def iq_link(
     profile: Annotated[str, Option(help="A profile's name or path.")] = "iot256",
     ebn0: Annotated[float, Option(help="Eb/N0 in dB: all energy sent, sync included, over payload bits.")] = 2.5,
     frames: Annotated[int, Option(help="Bursts to send.")] = 20,
-    symbol_rate: Annotated[float, Option(help="Symbols a second.")] = DEFAULT_SYMBOL_RATE,
-    sample_rate: Annotated[float | None, Option(help="Samples a second. [default: 4 a symbol]")] = None,
-    offset: Annotated[
-        float | None, Option(help="Carrier offsets within +- this, in Hz. [default: as searched]")
-    ] = None,
-    drift: Annotated[float | None, Option(help="Drift within +- this, in Hz/s. [default: as searched]")] = None,
-    clock: Annotated[float | None, Option(help="Clock errors within +- this, in ppm. [default: as searched]")] = None,
-    linewidth: Annotated[float, Option(help="Phase noise, as a line width in Hz.")] = 0.0,
-    doppler: Annotated[float, Option(help="Fading, as its largest Doppler shift in Hz.")] = 0.0,
-    k_factor: Annotated[float, Option(help="With --doppler: steady over scattered power. 0 is Rayleigh.")] = 0.0,
-    tones: Annotated[int, Option(help="Steady tones, each as strong as the signal.")] = 0,
-    impulses: Annotated[float, Option(help="Impulses a second, each 30 dB above the noise.")] = 0.0,
-    bits: Annotated[int, Option(help="Quantise to this many bits.")] = 0,
+    symbol_rate: air.SymbolRate = DEFAULT_SYMBOL_RATE,
+    sample_rate: air.SampleRate = None,
+    offset: air.Offset = None,
+    drift: air.Drift = None,
+    clock: air.Clock = None,
+    linewidth: air.Linewidth = 0.0,
+    doppler: air.Doppler = 0.0,
+    k_factor: air.KFactor = 0.0,
+    tones: air.Tones = 0,
+    impulses: air.Impulses = 0.0,
+    bits: air.Bits = 0,
     picture: Annotated[Path | None, Option(help="Send one message instead, and draw how it was found.")] = None,
     message: Annotated[str, Option(help="The text for --picture.")] = MESSAGE,
     seed: Annotated[int, Option(help="Fixes the payloads, the offsets and the noise.")] = 0,
     as_json: Annotated[bool, Option("--json", help="Print the summary as one JSON object.")] = False,
+    waveform: Annotated[str, Option(help="iq or msk.")] = "iq",
 ) -> None:
     """Run the burst link over a simulated radio channel."""
     code = load_code(profile)
@@ -71,10 +73,12 @@ def iq_link(
         ebn0, symbol_rate, rate, offset, drift, clock, linewidth, doppler, k_factor, tones, impulses, bits
     )
     if picture:
-        _draw(code, channel, message, seed, picture)
+        _draw(code, channel, message, seed, picture, waveform)
         return
 
-    graph, meter, _ = build(code, blocks.RandomSource(code.k, whole_number(frames, "--frames", 1), seed), channel, seed)
+    graph, meter, _ = build(
+        code, blocks.RandomSource(code.k, whole_number(frames, "--frames", 1), seed), channel, seed, waveform
+    )
     with live_progress(lambda: (meter.frames_ok, f"{meter.frames_ok:,}/{frames:,} bursts decoded"), frames) as progress:
         graph.run(progress=progress)
     s = summarise(code, channel, meter)
@@ -88,7 +92,7 @@ def iq_link(
     print(f"FER {frames - s['frames_ok']:,}/{frames:,}" + " (95% interval {:.2g} to {:.2g})".format(*s["fer_interval"]))
 
 
-def _draw(code: Code, channel: Channel, message: str, seed: int, path: Path) -> None:
+def _draw(code: Code, channel: Channel, message: str, seed: int, path: Path, waveform: str) -> None:
     from psilink.blocks.simulation.plots import check_figure_path
 
     from .iq_picture import draw_burst
@@ -98,12 +102,12 @@ def _draw(code: Code, channel: Channel, message: str, seed: int, path: Path) -> 
     if 8 * len(message.encode()) > code.k:
         raise InputError(f"{code.name} holds {code.k // 8} bytes; shorten --message")
     payload = np.unpackbits(np.frombuffer(message.encode().ljust(-(-code.k // 8)), np.uint8), count=code.k)
-    graph, _, taps = build(code, blocks.ArraySource(payload), channel, seed)
-    air, decoded = blocks.ArraySink(), blocks.ArraySink()
-    graph.connect(taps["air"], air).connect(taps["decoded"], decoded).run()
+    graph, _, taps = build(code, blocks.ArraySource(payload), channel, seed, waveform)
+    heard, decoded = blocks.ArraySink(), blocks.ArraySink()
+    graph.connect(taps["air"], heard).connect(taps["decoded"], decoded).run()
     if not decoded.ok.any():
         console.say("error: the burst was lost, so there is nothing to draw; raise --ebn0")
         raise Exit(console.FAILED)
-    samples = np.concatenate([batch.data.ravel() for batch in air.batches])
-    draw_burst(code, samples, channel.sample_rate, channel.symbol_rate, decoded.frames[decoded.ok], path)
+    samples = np.concatenate([batch.data.ravel() for batch in heard.batches])
+    draw_burst(code, samples, channel.sample_rate, channel.symbol_rate, decoded.frames[decoded.ok], path, waveform)
     console.say(f"Wrote {path}.")

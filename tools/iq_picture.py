@@ -15,10 +15,16 @@ _BINS, _ROWS = 256, 200
 
 
 def draw_burst(
-    code: Code, samples: Samples, sample_rate: float, symbol_rate: float, decoded: Frames, path: Path
+    code: Code,
+    samples: Samples,
+    sample_rate: float,
+    symbol_rate: float,
+    decoded: Frames,
+    path: Path,
+    waveform: str = "iq",
 ) -> None:
     tags = {name: column[0] for name, column in decoded.tags.items()}
-    finder = BurstFinder(code, symbol_rate)
+    finder = BurstFinder(code, symbol_rate, waveform=waveform)
     seconds = finder.burst.slots / symbol_rate
     samples = samples - samples.mean()
     figure, (waterfall, search) = new_figure(columns=2, size=(5.2, 3.7))
@@ -42,7 +48,9 @@ def draw_burst(
     tuned = drive_stream(Tuner(sample_rate, finder.sample_rate, 0, finder.bandwidth), samples)
     hertz, peak = finder.acquisition.carrier_profile(tuned, tags["seconds"], tags["drift_hz_per_second"])
     search.plot(hertz, peak, color="#0072b2", linewidth=0.6)
-    search.axhline(finder.acquisition.carrier.threshold, color="0.3", linestyle="--", linewidth=1, label="threshold")
+    search.axhline(
+        finder.acquisition.search.carrier.threshold, color="0.3", linestyle="--", linewidth=1, label="threshold"
+    )
     search.set(xlabel="Carrier offset (Hz)", ylabel="Power over the noise's", ylim=(0, 1.1 * peak.max()))
     search.set_title("The search, coherent over the whole burst", fontsize="medium")
     search.legend(fontsize="small", loc="best")

@@ -8,11 +8,14 @@ from typer import Argument, Exit, Option
 from psilink.blocks import InputError, simulation
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code
 from psilink.blocks.codes.catalogue import RIVAL_FORMS, decoder_options
+from psilink.blocks.radio.waveform import DEFAULT_SYMBOL_RATE
 from psilink.blocks.support.checks import real_number
 from psilink.blocks.support.paths import check_writable
 
+from . import channel_options as air
 from . import console
 from .ranges import parse_range
+from .sweep_bursts import RadioOptions, over_the_air
 from .sweep_report import print_sweep, sweep_progress
 
 _CODES_HELP = f"Profiles by name or path, and rivals: {', '.join(RIVAL_FORMS.values())}. Default: {DEFAULT_PROFILE}."
@@ -35,12 +38,41 @@ def sweep(
     scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler, such as tcp://127.0.0.1:8786.")] = None,
     seed: Annotated[int, Option(help="Fixes the payloads and the noise, whatever the workers.")] = 0,
     as_json: Annotated[bool, Option("--json", help="Print the results as JSON instead of tables.")] = False,
+    waveform: Annotated[str, Option(help="symbols, or bursts: iq or msk, with the options below.")] = "symbols",
+    symbol_rate: air.SymbolRate = DEFAULT_SYMBOL_RATE,
+    sample_rate: air.SampleRate = None,
+    offset: Annotated[
+        float | None, Option(help="Offsets, and the search, within +- this in Hz. [default: 1000]")
+    ] = None,
+    drift: Annotated[float | None, Option(help="The same for drift, in Hz/s. [default: 0.2]")] = None,
+    clock: Annotated[float | None, Option(help="The same for clock errors, in ppm. [default: 20]")] = None,
+    carrier: Annotated[float | None, Option(help="In Hz: one crystal makes this carrier and the clock.")] = None,
+    linewidth: air.Linewidth = 0.0,
+    doppler: air.Doppler = 0.0,
+    doppler_cycles: Annotated[float, Option(help="Fading, as its largest Doppler shift in cycles a burst.")] = 0.0,
+    k_factor: air.KFactor = 0.0,
+    echo: Annotated[float, Option(help="A second path, this many symbols late.")] = 0.0,
+    echo_db: Annotated[float, Option(help="That path's strength, against the first's.")] = -3.0,
+    tones: air.Tones = 0,
+    impulses: air.Impulses = 0.0,
+    bits: air.Bits = 0,
+    senders: Annotated[int, Option(help="Bursts on the air at once.")] = 1,
+    spread: Annotated[float, Option(help="Each burst is up to this many dB above --ebn0.")] = 0.0,
+    cover: Annotated[float | None, Option(help="Put each burst under another, this many dB stronger.")] = None,
+    background: Annotated[Path | None, Option(help="A recording of real air, in place of white noise.")] = None,
+    tune: Annotated[float, Option(metavar="HZ", help="Where in that recording the signal goes.")] = 0.0,
+    bt: air.Bt = None,
+    index: air.Index = 0.5,
 ) -> None:
     """Measure FER, BER and undetected errors against Eb/N0."""
     names = codes or [DEFAULT_PROFILE]
-    loaded = _load(names, list_size, risk)
+    radio = RadioOptions(
+        symbol_rate, sample_rate, offset, drift, clock, carrier, linewidth, doppler, doppler_cycles, k_factor, echo,
+        echo_db, tones, impulses, bits, senders, spread, cover, background, tune, bt, index,
+    )  # fmt: skip
+    loaded = over_the_air(_load(names, list_size, risk), waveform, radio)
     targets = [real_number(fer, "--target", 1e-15, 0.999) for fer in parse_range(target, "--target")]
-    _check_outputs([path for path in (output, csv, plot) if path], names)
+    _check_outputs([path for path in (output, csv, plot) if path], [*names, str(background or names[0])])
     if plot:
         from psilink.blocks.simulation import plots
 
@@ -86,4 +118,6 @@ def _check_outputs(paths: list[Path], inputs: list[str]) -> None:
     for path in paths:
         check_writable(path)
     if len({path.resolve() for path in paths} - {Path(name).resolve() for name in inputs}) < len(paths):
-        raise InputError("--output, --csv and --plot must each have a file of their own, and none may be a profile")
+        raise InputError(
+            "--output, --csv and --plot must each have a file of their own, and none may be a profile or the background"
+        )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..filters.streams import IqStream, ResampledStream, silence
+from ..radio.channel import quantised
 from ..radio.fading import fading_gains
 from ..radio.filters import Filter, Resampler, lowpass, mix
 from ..radio.noise import as_seed, complex_noise
@@ -148,12 +149,11 @@ class Quantiser(IqStream):
     """An analogue-to-digital converter of so many bits, which clips at +-full_scale."""
 
     def __init__(self, bits: int, full_scale: float = 1.0) -> None:
-        self._top = 2 ** (whole_number(bits, "bits", 1, 24) - 1) - 0.5
-        self._step = real_number(full_scale, "full_scale", 1e-12, _HUGE) / self._top
+        self.bits = whole_number(bits, "bits", 1, 24)
+        self.full_scale = real_number(full_scale, "full_scale", 1e-12, _HUGE)
 
     def transform(self, samples: Samples) -> Samples:
-        levels = np.floor(np.ascontiguousarray(samples).view(np.float32) / np.float32(self._step)) + np.float32(0.5)
-        return np.asarray(levels.clip(-self._top, self._top) * np.float32(self._step)).view(np.complex64)
+        return quantised(samples, self.bits, self.full_scale)
 
 
 class RandomOffsets(IqStream):

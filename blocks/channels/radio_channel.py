@@ -6,11 +6,12 @@ import numpy as np
 
 from ..codes import Code
 from ..radio.channel import Channel
+from ..radio.layout import AMPLITUDE
 from ..radio.noise import as_seed
 from ..radio.ranges import SearchRanges
-from ..radio.waveform import AMPLITUDE, Burst, check_rates
+from ..radio.waveforms import layout_of
 from ..runtime import Block, Composite
-from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from .impairments import DcOffset, Fading, Gain, Impulses, IqNoise, PhaseNoise, Quantiser, RandomOffsets, Tones
 
 
@@ -20,13 +21,15 @@ class RadioChannel(Composite):
     RandomOffsets > (Fading) > (PhaseNoise) > IqNoise > (Tones) > (Impulses) > DcOffset > (Quantiser) > Gain
     """
 
-    def __init__(self, code: Code, channel: Channel, seed: int = 0) -> None:
+    def __init__(self, code: Code, channel: Channel, seed: int = 0, waveform: str = "iq") -> None:
+        if channel.carrier_hz is not None or channel.echo_symbols:
+            raise InputError("RadioChannel has no crystals and no echo; a sweep of a BurstLink has both")
+        self.waveform = waveform
         self.sample_rate = rate = channel.sample_rate
         self.symbol_rate = channel.symbol_rate
-        check_rates(self.symbol_rate, rate)
-        burst = Burst(code.k, code.n)
+        burst = layout_of(waveform, code.k, code.n)
         searched = SearchRanges.of(burst, self.symbol_rate)
-        noise = burst.noise_power(real_number(channel.ebn0_db, "--ebn0", -100, 100), rate / self.symbol_rate)
+        noise = burst.noise_power(channel.ebn0_db, rate / self.symbol_rate)
         deviation = math.sqrt((noise + AMPLITUDE**2) / 2)
         rng = np.random.default_rng(as_seed(seed))
         gain_db = rng.uniform(-40, 40)
@@ -40,7 +43,7 @@ class RadioChannel(Composite):
         if channel.linewidth_hz:
             chain.append(PhaseNoise(rate, channel.linewidth_hz, seed))
         chain.append(IqNoise(noise, seed))
-        if whole_number(channel.tones, "--tones", 0, 100):
+        if channel.tones:
             hertz = self.symbol_rate / 4 + rng.uniform(-1, 1, channel.tones) * searched.offset_hz
             chain.append(Tones(rate, hertz.tolist(), AMPLITUDE**2))
         if channel.impulses_per_second:

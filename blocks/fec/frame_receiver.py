@@ -5,25 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..codes import Code, MultilevelCode
+from ..codes.blind import beyond_noise, decode_blind
 from ..codes.catalogue import warm_up
-from ..codes.multilevel.verdict import noise_threshold
 from ..radio.bpsk import bpsk
-from ..radio.levels import blind_llrs, measure_esn0_db
+from ..radio.levels import measure_esn0_db
 from ..runtime import ANY, BITS, SYMBOLS, Block, Frames
 from ..support.checks import one_of
 from ..support.notices import Notices
-from ..support.units import ebn0_from_esn0, esn0_from_ebn0
+from ..support.units import ebn0_from_esn0
 
-# For the codes that need true LLRs. Their decoders bear a few dB of error in it.
-_ASSUMED_EBN0_DB = 3.0
 _ALWAYS_CHECKED = 4
-_NOISE_PASSES = 1e-5  # at most, of the bursts that are not `certain`
-
-
-def _llrs(code: Code, symbols: np.ndarray) -> np.ndarray:
-    if isinstance(code, MultilevelCode):
-        return symbols  # it sets their scale itself
-    return blind_llrs(symbols, esn0_from_ebn0(_ASSUMED_EBN0_DB, code.k, code.n))
 
 
 class FrameReceiver(Block):
@@ -31,6 +22,7 @@ class FrameReceiver(Block):
 
     A good frame's Eb/N0 is measured against its own symbols, encoded again. A lost frame's is NaN.
     `overhead_db` is the energy that the waveform spends beside these symbols, which Eb/N0 must count.
+    Frames from a search, which have the tag `certain`, must also pass the noise test.
     """
 
     def __init__(self, code: Code, overhead_db: float = 0.0) -> None:
@@ -38,23 +30,26 @@ class FrameReceiver(Block):
         self.overhead_db = overhead_db
         self.inputs = {"in": SYMBOLS.of(code.n)}
         self.outputs = {"out": BITS.of(code.k)}
-        self._beyond_noise = noise_threshold(code.k, _NOISE_PASSES)
 
     def prepare(self) -> None:
         warm_up(self.code)
         measure_esn0_db(bpsk([[0, 1]]), np.zeros((1, 2), np.uint8))
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
-        bits, ok = self.code.decode(_llrs(self.code, frames.data))
-        ok = ok & frames.ok
+        code, ok = self.code, frames.ok.copy()
+        bits = np.zeros((len(frames), code.k), np.uint8)
+        bits[frames.ok], ok[frames.ok] = decode_blind(code, frames.data if ok.all() else frames.data[ok])
         ebn0_db = np.full(len(frames), np.nan)
-        certain = frames.tags.get("certain", np.ones(len(frames), bool))
         for row in np.flatnonzero(ok):
-            esn0_db = measure_esn0_db(frames.data[row], self.code.encode(bits[row]))
+            symbols, codeword = frames.data[row], code.encode(bits[row])
             # A search offers noise again and again, which a short CRC would let through now and then.
-            ok[row] = certain[row] or 2 * self.code.n * 10 ** (esn0_db / 10) >= self._beyond_noise**2
-            if ok[row]:
-                ebn0_db[row] = ebn0_from_esn0(esn0_db, self.code.k, self.code.n) + self.overhead_db
+            if "certain" in frames.tags and not beyond_noise(code, symbols, bpsk(codeword)):
+                ok[row] = False
+                continue
+            ebn0_db[row] = ebn0_from_esn0(measure_esn0_db(symbols, codeword), code.k, code.n) + self.overhead_db
+            if "ebn0_db" in frames.tags and isinstance(found := frames.tags["ebn0_db"][row], float):
+                # Each measure errs only downward: this one if weighing bent a strong burst, that one beside tones.
+                ebn0_db[row] = np.fmax(ebn0_db[row], found)
         yield frames.carrying(bits).tagged(ok=ok, ebn0_db=ebn0_db)
 
 
@@ -87,7 +82,7 @@ class SignCheck(Block):
         yield frames
 
     def _decodes(self, frame: np.ndarray) -> bool:
-        return bool(self.code.decode(_llrs(self.code, frame)).ok)
+        return bool(decode_blind(self.code, frame).ok)
 
     def _warn_if_inverted(self, frame: np.ndarray) -> bool:
         if inverted := self._decodes(-frame):

@@ -1,4 +1,4 @@
-"""The iq waveform's transmitter."""
+"""Sending frames as bursts, in any waveform."""
 
 from collections.abc import Iterable
 
@@ -7,22 +7,27 @@ import numpy as np
 from ..codes import Code
 from ..filters.streams import silence
 from ..radio.waveform import DEFAULT_SYMBOL_RATE, Burst, check_rates
+from ..radio.waveforms import layout_of
 from ..runtime import IQ, SYMBOLS, Block, Frames
 from ..support.arrays import Samples
 from ..support.checks import one_of, real_number
 
 
 class BurstModulator(Block):
-    """Each frame of symbols as a burst of IQ samples, with `gap` seconds of exact zeros between bursts."""
+    """Each frame of symbols as a burst of IQ samples, with `gap` seconds of exact zeros between bursts.
+
+    `waveform` is "iq" or "msk". For msk, `bt` makes it GMSK, and `index` is the modulation index.
+    """
 
     outputs = {"out": IQ}
     stateless = False
 
     def __init__(
-        self, code: Code, sample_rate: float, symbol_rate: float = DEFAULT_SYMBOL_RATE, gap: float = 0.0
-    ) -> None:
+        self, code: Code, sample_rate: float, symbol_rate: float = DEFAULT_SYMBOL_RATE, gap: float = 0.0,
+        waveform: str = "iq", bt: float | None = None, index: float = 0.5,
+    ) -> None:  # fmt: skip
         check_rates(symbol_rate, sample_rate)
-        self.burst = Burst(one_of(code, Code, user="BurstModulator").k, code.n)
+        self.burst = layout_of(waveform, one_of(code, Code, user="BurstModulator").k, code.n, bt, index)
         self._samples_per_symbol = real_number(
             sample_rate / symbol_rate, "samples a symbol", 1, (1 << 28) / self.burst.slots
         )

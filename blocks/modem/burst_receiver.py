@@ -1,20 +1,24 @@
-"""The iq waveform's receiver."""
+"""Finding and reading bursts, in any waveform."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..codes import Code
+from ..codes.blind import BurstDecoder
+from ..codes.catalogue import warm_up
 from ..filters.dc_blocker import DcBlocker
 from ..filters.streams import IqBlock
 from ..filters.tuner import Tuner
 from ..radio.ranges import Grid, SearchRanges
-from ..radio.waveform import DEFAULT_SYMBOL_RATE, Burst, check_rates
+from ..radio.waveform import DEFAULT_SYMBOL_RATE, check_rates
+from ..radio.waveforms import layout_of
 from ..runtime import SYMBOLS, Composite, Frames
 from ..support.checks import one_of
+from ..support.notices import Notices
 
 if TYPE_CHECKING:
     from ..radio.acquisition import Acquisition, Found
@@ -25,21 +29,26 @@ _PAUSE_SECONDS = 0.4
 class BurstFinder(IqBlock):
     """Finds bursts in IQ samples at its own `sample_rate`, and gives the symbols of each as a frame.
 
-    The tags are `seconds`, `frequency_hz`, `drift_hz_per_second`, `clock_ppm` and `certain`. One that is not
-    certain may be noise, so it is not a lost frame if it fails to decode. The ranges are those of `SearchRanges.of`.
+    It decodes each burst itself, to refine its channel and then to subtract it. So `ok` says whether the symbols
+    will decode, and a frame that is not ok is a burst that was certainly there. The other tags are `seconds`,
+    `frequency_hz`, `drift_hz_per_second`, `clock_ppm` and `ebn0_db`. The ranges are those of `SearchRanges.of`.
+    With `real_time` it sheds its weakest candidates, and counts them, rather than fall behind a live input.
     """
 
     def __init__(
         self, code: Code, symbol_rate: float = DEFAULT_SYMBOL_RATE, offset_hz: float | None = None,
         drift_hz_per_second: float | None = None, clock_ppm: float | None = None, centre_hz: float = 0.0,
+        waveform: str = "iq", carrier_hz: float | None = None, real_time: bool = False,
     ) -> None:  # fmt: skip
-        self.burst = Burst(one_of(code, Code, user="BurstFinder").k, code.n)
-        self.symbol_rate = symbol_rate
-        self.ranges = SearchRanges.of(self.burst, symbol_rate, offset_hz, drift_hz_per_second, clock_ppm)
-        grid = Grid(self.burst, symbol_rate, self.ranges)
-        self.sample_rate, self.bandwidth = grid.samples_per_symbol * symbol_rate, 2 * grid.band * symbol_rate
-        self.centre_hz = centre_hz
+        self.code = one_of(code, Code, user="BurstFinder")
+        self.burst = layout_of(waveform, code.k, code.n)
+        self.symbol_rate, self.centre_hz, self.real_time = symbol_rate, centre_hz, real_time
+        self.ranges = SearchRanges.of(self.burst, symbol_rate, offset_hz, drift_hz_per_second, clock_ppm, carrier_hz)
+        self.grid = grid = Grid(self.burst, symbol_rate, self.ranges)
+        self.sample_rate = grid.samples_per_symbol * symbol_rate
+        self.bandwidth = 2 * grid.band * symbol_rate
         self.outputs = {"out": SYMBOLS.of(code.n)}
+        self._notices = Notices("BurstFinder")
         self._count = 0
         self._paused_at = float("inf")
 
@@ -47,7 +56,15 @@ class BurstFinder(IqBlock):
     def acquisition(self) -> "Acquisition":
         from ..radio.acquisition import Acquisition
 
-        return Acquisition(self.burst, self.symbol_rate, self.ranges)
+        return Acquisition(self.burst, self.symbol_rate, self.ranges, BurstDecoder(self.code), self.real_time)
+
+    def prepare(self) -> None:
+        from ..radio.line_sums import load_kernels
+
+        super().prepare()
+        load_kernels()
+        warm_up(self.code)
+        BurstDecoder(self.code).beliefs(np.ones(self.code.n, np.float32))
 
     def start(self) -> None:
         self.acquisition  # noqa: B018
@@ -66,31 +83,43 @@ class BurstFinder(IqBlock):
     def flush(self) -> Iterable[Frames]:
         return self._frames(self.acquisition.look_ahead(ended=True))
 
+    def losses(self) -> Mapping[str, int]:
+        return {**super().losses(), **self._notices.losses}
+
     def report(self) -> dict[str, Any]:
-        nearest = self.acquisition.nearest if "acquisition" in vars(self) else None
-        return {"seconds": self.position / self.sample_rate, "nearest": nearest and nearest._asdict()}
+        acquisition: Acquisition | None = vars(self).get("acquisition")
+        nearest = acquisition.nearest if acquisition else None
+        return {
+            "seconds": self.position / self.sample_rate,
+            "nearest": nearest._asdict() if nearest else None,
+            "busy_share": acquisition.busy_share if acquisition else 0.0,
+            **self._notices.counts,
+        }
 
     def _frames(self, found: Iterable["Found"]) -> Iterable[Frames]:
         for burst in found:
             tags = burst._replace(frequency_hz=burst.frequency_hz + self.centre_hz)._asdict()
+            frames = Frames.of(tags.pop("symbols"), self._count)
             self._count += 1
-            yield Frames.of(tags.pop("symbols"), self._count - 1).tagged(
-                **{name: [value] for name, value in tags.items()}
-            )
+            yield frames.tagged(**{name: [value] for name, value in tags.items()})
+        while self._notices.counts["candidates shed"] < self.acquisition.shed:
+            self._notices.count_loss("candidates shed", "too many bursts at once, so the weakest are left untried")
 
 
 class BurstReceiver(Composite):
     """IQ samples at any rate to frames of symbols: DcBlocker, Tuner and BurstFinder."""
 
+    stateless = False
+
     def __init__(
         self, code: Code, sample_rate: float, symbol_rate: float = DEFAULT_SYMBOL_RATE, centre_hz: float = 0.0,
         offset_hz: float | None = None, drift_hz_per_second: float | None = None, clock_ppm: float | None = None,
+        waveform: str = "iq", carrier_hz: float | None = None, real_time: bool = False,
     ) -> None:  # fmt: skip
         check_rates(symbol_rate, sample_rate, centre_hz)
-        self.finder = BurstFinder(code, symbol_rate, offset_hz, drift_hz_per_second, clock_ppm, centre_hz)
-        # The notch must be narrow beside the carrier's sweep, in case the two meet.
-        blocker = DcBlocker(sample_rate, max(0.1, self.finder.burst.slots / symbol_rate / 4))
-        self.connect(
-            blocker, Tuner(sample_rate, self.finder.sample_rate, centre_hz, self.finder.bandwidth), self.finder
-        )
-        self.expose(inputs={"in": blocker}, outputs={"out": self.finder})
+        ranges = offset_hz, drift_hz_per_second, clock_ppm
+        self.finder = BurstFinder(code, symbol_rate, *ranges, centre_hz, waveform, carrier_hz, real_time)
+        self.blocker = DcBlocker(sample_rate, self.finder.grid.dc_seconds)
+        tuner = Tuner(sample_rate, self.finder.sample_rate, centre_hz, self.finder.bandwidth)
+        self.connect(self.blocker, tuner, self.finder)
+        self.expose(inputs={"in": self.blocker}, outputs={"out": self.finder})

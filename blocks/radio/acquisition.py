@@ -1,34 +1,36 @@
-"""Finding bursts in an endless stream.
+"""Receiving bursts from an endless stream: weigh, search, track, decode, cancel.
 
-The stream is examined in overlapping segments. Each is cleared of impulses and tones, and searched for a
-carrier; each carrier that is new is then searched for the sync sequence.
+The stream is examined in overlapping segments, one of which holds any burst whole. A decoded burst is subtracted
+from the stream, and the segments that it lay in are examined again.
 """
 
 import math
-from collections import deque
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..support.arrays import Doubles, Floats, Samples
-from .carrier import CarrierSearch, Track
+from .attempts import Decoder, Reading, read_burst
+from .cancelling import cancel
+from .carrier import Candidate
+from .comb_search import CombSearch
+from .layout import Layout
+from .msk import MskBurst
 from .ranges import Grid, SearchRanges
-from .timing import Fit, TimingSearch
-from .waveform import REACH, Burst
+from .search import Fit, Search
+from .segments import Segments
+from .sightings import Delivered, Sighting, Sightings
+from .timing import TimingSearch
+from .track import Track
+from .waveform import Burst
+from .weighing import View, Weigher
 
-# In burst lengths. The carrier tells a burst's start only roughly, so the timing search reaches well to each side.
-_HOP = 1 / 8
-_REACH = 0.3
-_TAPER = 0.05
-_CENTRE = _TAPER + _REACH + 0.5
-
-# Evidence beyond what noise reaches once a search: to be worth decoding, and to be a burst for certain.
-_WORTH_DECODING, _CERTAIN = 5.0, 9.0
-_TONE_OVER_FLOOR = 8.0
-_IMPULSE_OVER_LEVEL = 2.5
 _MISSING_SYMBOLS = 64  # at the end of a paused stream, still inside the filters upstream
+_BETTER = 1.15  # what has failed is tried again once its evidence has grown by this factor
+_MOST_CANCELLATIONS = 4  # of one burst and its echoes
 
 
 class Found(NamedTuple):
@@ -38,7 +40,9 @@ class Found(NamedTuple):
     drift_hz_per_second: float
     clock_ppm: float  # positive when the transmitter's clock is fast
     evidence: float
-    certain: bool  # that it is a burst, even if it does not decode
+    certain: bool  # always: a candidate that may be noise is given only if it decodes
+    ok: bool = True  # whether it decoded
+    ebn0_db: float = math.nan
 
 
 class Nearest(NamedTuple):
@@ -49,133 +53,252 @@ class Nearest(NamedTuple):
     frequency_hz: float
 
 
+@dataclass
+class _Budget:
+    """What is left to spend until the next segment is taken up."""
+
+    deadline: float
+    tries: int = 1500
+    thorough_tries: int = 4  # that fail
+
+    @property
+    def spent(self) -> bool:
+        return self.tries <= 0 or time.monotonic() > self.deadline
+
+
 class Acquisition:
-    """Feed it samples at `grid.samples_per_symbol` a symbol, in any pieces."""
+    """Feed it samples at `grid.samples_per_symbol` a symbol, in any pieces.
 
-    def __init__(self, burst: Burst, symbol_rate: float, ranges: SearchRanges) -> None:
-        self.burst = burst
-        self.symbol_rate = symbol_rate
-        self.grid = Grid(burst, symbol_rate, ranges)
-        self._symbols = 4 * fft.next_fast_len(math.ceil(2 * _CENTRE * burst.slots / 4), real=True)
-        self._length = self._symbols * self.grid.samples_per_symbol
-        self._per_burst = burst.slots * self.grid.samples_per_symbol
-        self._narrow_size = fft.next_fast_len(math.ceil(2 * self.grid.half_band * self._symbols / burst.slots))
-        self.carrier = CarrierSearch(self.grid, self._narrow_size * burst.slots / self._symbols, _CENTRE, _REACH)
-        self._timing = TimingSearch(burst, self.grid, self._symbols)
-        self._sync_noise = math.log(self._timing.cells(2 * _REACH * burst.slots))
-        self.threshold = math.log(self.carrier.cells) + self._sync_noise + _WORTH_DECODING
-        self._rise = np.sin(np.linspace(0, np.pi / 2, round(_TAPER * self._per_burst), dtype=np.float32)) ** 2
+    With `real_time`, it spends no longer on a segment than the stream takes to bring the next. `shed` counts the
+    candidates that it had no time for, which are the weakest.
+    """
 
-        self._first = -round((_TAPER + _REACH) * self._per_burst)  # the position in the stream of the next segment
-        self._pieces: list[Samples] = [np.zeros(-self._first, np.complex64)]
-        self.samples = 0
-        self._tried: deque[Track] = deque(maxlen=64)  # with centres in stream time; a burst's has infinite power
-        self._starts: deque[float] = deque(maxlen=64)
+    def __init__(
+        self, burst: Layout, symbol_rate: float, ranges: SearchRanges, decoder: Decoder, real_time: bool = False
+    ) -> None:
+        self.burst, self.symbol_rate, self._decoder = burst, symbol_rate, decoder
+        self.grid = grid = Grid(burst, symbol_rate, ranges)
+        self.search = _search_for(burst, grid)
+        rate = grid.samples_per_symbol
+        comb = 0 if burst.carrier_amplitude else grid.symbols // burst.period
+        self._weigher = Weigher(grid.symbols * rate, grid.guard * rate, (grid.band - 0.25) / rate, comb)
+        self._allowance = 0.9 * grid.hop / symbol_rate if real_time else math.inf
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget everything, for another stream."""
+        self._segments = Segments(self.grid, self.burst.slots)
+        self._sightings = Sightings(self.search)
+        self._budget = _Budget(math.inf)
+        self._latest_start = math.inf  # of a burst that is worth reading, at the end of what has come
+        self._ready: list[Found] = []
+        self._busy_shares = self._busy_segments = 0.0
+        self.shed = 0
         self.nearest: Nearest | None = None
 
+    @property
+    def samples(self) -> int:
+        return self._segments.samples
+
+    @property
+    def busy_share(self) -> float:
+        """Of the time without a decoded burst, that in which something stood well above the noise."""
+        return self._busy_shares / max(1, self._busy_segments)
+
     def feed(self, samples: Samples) -> Iterator[Found]:
-        self._pieces.append(samples)
-        self.samples += samples.size
-        if self.samples < self._first + self._length and len(self._pieces) < 256:
-            return
-        held = np.concatenate(self._pieces)
-        while held.size >= self._length:
-            yield from self._examine(held[: self._length], self._first)
-            hop = round(_HOP * self._per_burst)
-            held, self._first = held[hop:], self._first + hop
-        self._pieces = [held]
+        segments = self._segments
+        segments.append(samples)
+        while segments.next_is_full:
+            yield from self._advance(segments.next)
+            yield from self._lost(segments.next, segments.oldest)
+            segments.step()
+            self._sightings.forget(segments.oldest, segments.origin(segments.oldest - 2))
 
     def look_ahead(self, ended: bool) -> Iterator[Found]:
         """Search what is held as if silence followed. Unless the stream has `ended`, only whole bursts count."""
-        held = np.concatenate(self._pieces)
-        first = self._first
-        hop = round(_HOP * self._per_burst)
-        while held.size > (_CENTRE + 0.5 - 1.5 * _HOP) * self._per_burst:
-            yield from self._examine(np.pad(held, (0, self._length - held.size)), first, paused=not ended)
-            held, first = held[hop:], first + hop
+        needed = 0.1 * self.burst.slots if ended else self.burst.slots - _MISSING_SYMBOLS
+        self._latest_start = self.samples / self.grid.samples_per_symbol - needed
+        index = self._segments.next
+        while self._segments.origin(index) + self.grid.guard / 2 < self._latest_start:
+            yield from self._advance(index)
+            index += 1
+        yield from self._lost(index, index)
+        self._latest_start = math.inf
+        for unfinished in range(self._segments.next, index):
+            self._sightings.keep_only(set(), unfinished)
 
     def carrier_profile(self, samples: Samples, seconds: float, drift_hz_per_second: float) -> tuple[Doubles, Doubles]:
-        """For pictures: the carrier search's power against Hz, in a window that starts at `seconds`."""
-        first = round((seconds / self.grid.seconds + 0.5 - _CENTRE) * self._per_burst) + self._length
-        cleaned = self._cleaned(np.pad(samples, self._length)[first : first + self._length])
-        assert cleaned
+        """For pictures: the first search's evidence against Hz, for a burst that starts at `seconds`."""
+        middle, length = self.grid.span / 2, self._segments.length
+        first = round((seconds / self.grid.seconds + 0.5 - middle) * length / self.grid.span) + length
+        view = next(self._weigher.views(np.pad(samples, length)[first : first + length]))
         drift = self.burst.sweep + drift_hz_per_second * self.grid.seconds**2
-        frequencies, power = self.carrier.profile(cleaned[1], drift)
+        frequencies, power = self.search.profile(view, Track(middle, 0, drift, 0))
         return frequencies / self.grid.seconds, power
 
-    def _cleaned(self, segment: Samples) -> tuple[Samples, Samples] | None:
-        """The segment's spectrum without impulses and tones, and the narrow band in which a carrier can lie."""
-        sizes = abs(segment)
-        if not (some := sizes[::16][sizes[::16] > 0]).size:
-            return None
-        level = np.float32(np.quantile(some, 0.9))
-        scaled = segment * (1 / level if level > 1e-30 else np.float32(0))
-        scaled[sizes > _IMPULSE_OVER_LEVEL * level] = 0
-        scaled[: self._rise.size] *= self._rise
-        scaled[-self._rise.size :] *= self._rise[::-1]
+    def _advance(self, newest: int) -> Iterator[Found]:
+        """Examine a new segment, and then the earlier ones that have changed, newest first."""
+        self._budget = _Budget(time.monotonic() + self._allowance)
+        index: int | None = newest
+        while index is not None:
+            while self._examine(index):
+                yield from self._ready
+                self._ready = []
+            # What cancelling leaves of a burst in very clean input is no interference.
+            quiet_since = self._segments.origin(index) - self.burst.slots
+            if index >= 0 and all(burst.start < quiet_since for burst in self._sightings.delivered):
+                self._busy_shares += self._weigher.busy_share
+                self._busy_segments += 1
+            earlier = range(newest, self._segments.oldest - 1, -1)
+            index = None if self._budget.spent else next(filter(self._segments.has_changed, earlier), None)
 
-        # A tone fills a few bins and is cut down. The carrier is swept over hundreds, and survives.
-        spectrum = fft.fft(scaled, overwrite_x=True)
-        power = abs(spectrum) ** 2
-        half = self._symbols // 2
-        floor = np.median(np.r_[power[:half:8], power[-half::8]]) / math.log(2)
-        tones = np.flatnonzero(power > _TONE_OVER_FLOOR * floor)
-        spectrum[tones] *= np.sqrt(floor / power[tones])
-        bins = self._symbols // 4 + fft.fftfreq(self._narrow_size, 1 / self._narrow_size).round().astype(int)
-        return spectrum, fft.ifft(spectrum.take(bins, mode="wrap"))
+    def _examine(self, index: int) -> bool:
+        """One pass over a segment. Returns whether it cancelled anything."""
+        seen: set[Sighting] = set()
+        for view in self._weigher.views(self._segments.take(index)):
+            if self._try_candidates(view, index, seen):
+                return True
+            if self._budget.spent:
+                return False
+        self._sightings.keep_only(seen, index)
+        return self._try_thoroughly(index)
 
-    def _examine(self, segment: Samples, first: int, paused: bool = False) -> Iterator[Found]:
-        if not (cleaned := self._cleaned(segment)):
-            return
-        tracks, strongest = self.carrier.candidates(cleaned[1])
-        origin, slots = first / self._per_burst, self.burst.slots
-        self._note(strongest.power / self.threshold, strongest, origin)
-        for track in tracks:
-            placed = track._replace(centre=origin + track.centre)
-            if track.centre > _CENTRE + 0.75 * _HOP or self._was_tried(placed):
-                continue  # a later segment will hold it better, or an earlier one did
-            still = track.remove(fft.ifft(cleaned[0]), self._per_burst)
-            fit = self._timing.search(still, _TAPER * slots, (_TAPER + 2 * _REACH) * slots)
-            start = first / self.grid.samples_per_symbol + fit.start
-            whole = start + slots <= self.samples / self.grid.samples_per_symbol + _MISSING_SYMBOLS
-            # A carrier alone says nothing of the time: the sync sequence must have about its share of the evidence.
-            credible = fit.evidence >= self.threshold and fit.sync_evidence >= min(0.12 * fit.evidence, self.threshold)
-            certain = credible and min(fit.evidence - self.threshold, fit.sync_evidence - self._sync_noise) >= _CERTAIN
-            if (paused and not whole) or (credible and fit.start / slots + 0.5 > _CENTRE + 1.5 * _HOP):
+    def _try_candidates(self, view: View, index: int, seen: set[Sighting]) -> bool:
+        candidates, strongest = self.search.candidates(view)
+        if strongest:
+            self._note(min(strongest.power / self.search.carrier.threshold, 0.99), strongest, index)
+        successes = failures = 0
+        for candidate in candidates:
+            track = self._in_stream(candidate.track, index)
+            sighting = self._sightings.find(track, candidate.width, index)
+            if sighting:
+                seen.add(sighting)
+                if not self._worth_another_try(sighting, track, index):
+                    continue
+            if self._budget.spent:
+                if track.power > 1.5 * self.search.carrier.threshold:  # any weaker, it is more likely noise
+                    self.shed += 1
+                seen.add(self._sightings.note(sighting, track, candidate.width, index))
                 continue
-            self._note(min(fit.evidence / self.threshold, 1 if credible else 0.99), track, origin)
-            self._tried.append(placed._replace(power=math.inf) if certain else placed)
-            if credible and all(abs(start - other) > 2 for other in self._starts):
-                self._starts.append(start)
-                yield self._found(still, track, fit, start, certain)
+            if successes and failures >= 2:
+                break  # the rest stand a better chance in what is left now
+            self._budget.tries -= 1
+            sighting = self._sightings.note(sighting, track, candidate.width, index)
+            seen.add(sighting)
+            reading = self._read(view, candidate, sighting, index)
+            if reading and self._deliver(reading, sighting, index):
+                successes += 1
+            elif reading:
+                failures += 1
+        return successes > 0
 
-    def _was_tried(self, track: Track) -> bool:
-        """Whether it is the carrier of a burst already found, or one that was searched for in vain as it is now."""
-        for other in self._tried:
-            between = (track.centre + other.centre) / 2
-            apart = abs(track.centre - other.centre)
-            off = abs(track.frequency_at(between) - other.frequency_at(between))
-            # Any further apart, it could be the next burst, whose carrier happens to continue this one's sweep.
-            if other.power == math.inf and apart < 0.75 and off < 16:
+    def _worth_another_try(self, sighting: Sighting, track: Track, index: int) -> bool:
+        if sighting.start is not None and not self._is_whole(sighting.start, index):
+            return False
+        never_read = sighting.segment != index and sighting.reading is None
+        return never_read or track.power > _BETTER * sighting.track.power
+
+    def _read(self, view: View, candidate: Candidate, sighting: Sighting, index: int) -> Reading | None:
+        """The reading that decoded, or else the likeliest; None if the burst is not whole in this segment."""
+        likeliest = None
+        for rank, fit in enumerate(filter(self._in_range, self.search.fits(view, candidate))):
+            start = self._segments.origin(index) + fit.start
+            if fit.certain and rank == 0:
+                sighting.start = start
+                sighting.track = self._in_stream(fit.track.centred(fit.start / self.burst.slots + 0.5), index)
+            if not self._is_whole(start, index):
+                if fit.certain:
+                    break
+                continue
+            reading = read_burst(view, self.burst, self.grid, fit, self._decoder)
+            if not self._in_range(reading.fit):
+                continue
+            if reading.sent is not None:
+                return reading
+            self._note(1, fit.track, index)
+            likeliest = likeliest or reading
+        sighting.reading = likeliest or sighting.reading
+        return likeliest
+
+    def _try_thoroughly(self, index: int) -> bool:
+        failed = [(one.reading, one) for one in self._sightings.open if one.reading and one.segment == index]
+        for reading, sighting in sorted(failed, key=lambda pair: -pair[0].snr):
+            if self._budget.spent or not self._budget.thorough_tries:
+                break
+            hopeful = reading.snr > max(0.45 * self.burst.k, _BETTER * sighting.thorough_snr)
+            if not hopeful or self._sightings.is_remnant(self._segments.origin(index) + reading.fit.start, reading):
+                continue
+            sighting.thorough_snr = reading.snr
+            sent = self._decoder.decode(reading.symbols, True, reading.doubt)
+            if self._deliver(reading._replace(sent=sent), sighting, index):
                 return True
-            if apart < _HOP and off < 2 and track.power < 1.1 * other.power:
-                return True
+            self._budget.thorough_tries -= 1
         return False
 
-    def _found(self, still: Samples, track: Track, fit: Fit, start: float, certain: bool) -> Found:
-        slots, seconds = self.burst.slots, self.grid.seconds
-        middle = (fit.start + fit.stretch * slots / 2) / slots
-        frequency = track.frequency_at(middle) + fit.turn[1] / (2 * np.pi) - slots / 4 * (1 / fit.stretch - 1)
-        drift = track.drift + fit.turn[2] / np.pi - self.burst.sweep
-        numbers = (
-            (start - REACH) / self.symbol_rate,
-            frequency / seconds,
-            drift / seconds**2,
-            (1 / fit.stretch - 1) * 1e6,
-        )
-        return Found(self._timing.symbols(still, fit), *map(float, numbers), float(fit.evidence), bool(certain))  # type: ignore[call-arg, arg-type]
+    def _deliver(self, reading: Reading, sighting: Sighting, index: int) -> bool:
+        """Cancel a reading that decoded, and pass it on unless it was before. Returns whether it cancelled."""
+        if reading.sent is None:
+            return False
+        start = self._segments.origin(index) + reading.fit.start
+        track = self._in_stream(reading.fit.track, index)
+        twin = self._sightings.twin(track, start, reading.sent)
+        if twin.cancellations >= _MOST_CANCELLATIONS if twin else self._sightings.is_remnant(start, reading):
+            sighting.reading = None
+            return False
+        cancelled = cancel(self._segments[index], self.burst, self.grid.samples_per_symbol, reading.fit, reading.sent)
+        self._segments.note_cancelled(start, cancelled.energy)
+        self._sightings.open.remove(sighting)
+        if twin:
+            twin.cancellations += 1
+        else:
+            self._sightings.delivered.append(Delivered(track, start, reading.sent))
+            self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
+        return True
 
-    def _note(self, share: float, track: Track, origin: float) -> None:
+    def _lost(self, settled_before: int, leaving: int) -> Iterator[Found]:
+        for reading, index in self._sightings.lost(settled_before, leaving):
+            yield self._found(reading, index)
+
+    def _is_whole(self, start: float, index: int) -> bool:
+        return self._segments.holds_whole(index, start) and start <= self._latest_start
+
+    def _in_range(self, fit: Fit) -> bool:
+        """Within the ranges searched, give or take what a fit can be wrong by."""
+        frequency = fit.track.frequency_at(fit.start / self.burst.slots + 0.5)
+        return (
+            abs(frequency) <= 1.02 * self.grid.most_offset + fit.width + 8
+            and abs(fit.track.drift - self.burst.sweep) <= self.grid.most_drift + 2 * fit.width + 6
+            and abs(fit.symbol_length - 1) * self.burst.slots <= self.grid.most_slip + 1
+        )
+
+    def _in_stream(self, track: Track, index: int) -> Track:
+        return track._replace(centre=track.centre + self._segments.origin(index) / self.burst.slots)
+
+    def _found(self, reading: Reading, index: int) -> Found:
+        fit, seconds = reading.fit, self.grid.seconds
+        clock_error = 1 / fit.symbol_length - 1
+        frequency = fit.track.frequency_at(fit.start / self.burst.slots + 0.5)
+        if self.burst.carrier_amplitude:  # it lies a quarter of the sender's own symbol rate above the centre
+            frequency -= self.burst.slots / 4 * clock_error
+        return Found(
+            symbols=reading.symbols,
+            seconds=float(self._segments.origin(index) + fit.start - self.burst.lead) / self.symbol_rate,
+            frequency_hz=float(frequency) / seconds,
+            drift_hz_per_second=float(fit.track.drift - self.burst.sweep) / seconds**2,
+            clock_ppm=float(clock_error) * 1e6,
+            evidence=fit.evidence,
+            certain=True,
+            ok=reading.sent is not None,
+        )
+
+    def _note(self, share: float, track: Track, index: int) -> None:
         if self.nearest is None or share > self.nearest.share:
-            seconds = self.grid.seconds
-            self.nearest = Nearest(share, max(0, origin + track.centre - 0.5) * seconds, track.frequency / seconds)
+            start = max(0, self._in_stream(track, index).centre - 0.5)
+            self.nearest = Nearest(share, start * self.grid.seconds, track.frequency / self.grid.seconds)
+
+
+def _search_for(burst: Layout, grid: Grid) -> Search:
+    if isinstance(burst, MskBurst):
+        return CombSearch(burst, grid)
+    assert isinstance(burst, Burst)
+    return TimingSearch(burst, grid)

@@ -92,6 +92,14 @@ class Resampler:
         return out
 
 
+def resampler_for(sample_rate: float, output_rate: float, bandwidth: float) -> Resampler:
+    """One that keeps `bandwidth` Hz about zero clean, or as much of that as the two rates hold."""
+    slower = min(sample_rate, output_rate)
+    edge = min(bandwidth, 0.95 * slower) / 2
+    # What lies between the kept band and its first alias may fold: it lands outside that band.
+    return Resampler(lowpass(edge / sample_rate, (slower - edge) / sample_rate), sample_rate / output_rate)
+
+
 def remove_dc(samples: Samples, state: Doubles, memory: float) -> Samples:
     """Subtract a running mean over `memory` samples. NaN, infinite and absurd samples become zero.
 
@@ -125,8 +133,18 @@ def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats
         taps = table[int((position - whole) * phases + 0.5)]
         first = 2 * whole + 2 - width // 2
         if first >= 0 and first + width <= pairs.size:
-            sums = splat(float32(0))
-            for j in range(0, width, LANES):
+            # Four sums, so that a long filter's steps do not wait for each other.
+            sums = second = third = fourth = splat(float32(0))
+            fours = width & -(4 * LANES)
+            for j in range(0, fours, 4 * LANES):
+                sums = multiply_add(load(pairs, first + j), load(taps, j), sums)
+                second = multiply_add(load(pairs, first + j + LANES), load(taps, j + LANES), second)
+                third = multiply_add(load(pairs, first + j + 2 * LANES), load(taps, j + 2 * LANES), third)
+                fourth = multiply_add(load(pairs, first + j + 3 * LANES), load(taps, j + 3 * LANES), fourth)
+            if fours:
+                one = splat(float32(1))
+                sums = multiply_add(second, one, multiply_add(third, one, multiply_add(fourth, one, sums)))
+            for j in range(fours, width, LANES):
                 sums = multiply_add(load(pairs, first + j), load(taps, j), sums)
             out[2 * i], out[2 * i + 1] = total_of_every_other(sums, 0), total_of_every_other(sums, 1)
         else:
@@ -138,18 +156,32 @@ def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats
 @kernel
 def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> None:
     real, imaginary, level, count = state
-    for i in range(0, pairs.size, 2):
+    i = 0
+    while i < pairs.size:
+        # The usual case has a loop of its own, whose steps wait for one multiplication only.
+        while i < pairs.size and count > 16:
+            x, y = np.float64(pairs[i]), np.float64(pairs[i + 1])
+            size = abs(x - real) + abs(y - imaginary)
+            if not size <= 10 * level:
+                break
+            out[i], out[i + 1] = x - real, y - imaginary
+            count += 1
+            weight = least_weight if count * least_weight >= 1 else 1 / count
+            real, imaginary = (1 - weight) * real + weight * x, (1 - weight) * imaginary + weight * y
+            level = (1 - weight) * level + weight * size
+            i += 2
+        if i == pairs.size:
+            break
         a, b = pairs[i] - real, pairs[i + 1] - imaginary
         size = abs(a) + abs(b)
-        if not size < _LARGEST_SAMPLE:
+        if size < _LARGEST_SAMPLE:
+            out[i], out[i + 1] = a, b
+            count += 1
+            weight = max(least_weight, 1 / count)
+            if size > 10 * level > 0 and count > 16:  # one impulse must not shift the mean for seconds
+                weight *= 10 * level / size
+            real, imaginary, level = real + weight * a, imaginary + weight * b, level + weight * (size - level)
+        else:
             out[i] = out[i + 1] = 0
-            continue
-        out[i], out[i + 1] = a, b
-        count += 1
-        weight = max(least_weight, 1 / count)
-        if size > 10 * level > 0 and count > 16:  # one impulse must not shift the mean for seconds
-            weight *= 10 * level / size
-        real = real + weight * a
-        imaginary = imaginary + weight * b
-        level = level + weight * (size - level)
+        i += 2
     state[0], state[1], state[2], state[3] = real, imaginary, level, count

@@ -10,14 +10,6 @@ from ..support.jit import kernel
 _MOST_ESN0_DB = 100.0
 
 
-def blind_llrs(symbols: Floats, esn0_db: float) -> Floats:
-    """Each frame scaled to the power that true LLRs have at this Es/N0."""
-    mean = 4 * 10 ** (esn0_db / 10)
-    with np.errstate(all="ignore"):
-        power = np.square(symbols, dtype=float).mean(axis=-1, keepdims=True)
-        return np.asarray(symbols * np.sqrt((mean * mean + 2 * mean) / power), np.float32)
-
-
 def measure_esn0_db(symbols: Floats, codeword: Bits) -> float:
     """Of one frame whose bits are known.
 

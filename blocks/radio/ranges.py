@@ -1,5 +1,6 @@
 """What the burst search covers, and the grids that cover it."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,11 +9,13 @@ import numpy as np
 from ..support.arrays import Doubles
 from ..support.checks import real_number
 from ..support.errors import InputError
-from .waveform import BANDWIDTH, Burst
+from .layout import BANDWIDTH, Layout
 
-# Between grid points, each search loses under half a dB at worst.
-_DRIFT_STEP = 2.5  # cycles per burst length squared
-_SLIP_STEP = 1.0  # symbols over a burst
+# A segment holds any burst that starts within one hop, between two guards. All are in burst lengths.
+HOP, GUARD = 0.5, 0.04
+MOST_OFFSET = 32  # symbol rates
+
+_SLIP_STEP = 1.0  # symbols over a burst: between grid points, the search loses under half a dB
 _MOST_TABLE_ENTRIES = 1 << 26
 
 
@@ -26,21 +29,28 @@ class SearchRanges:
 
     @classmethod
     def of(
-        cls, burst: Burst, symbol_rate: float,
-        offset_hz: float | None = None, drift_hz_per_second: float | None = None, clock_ppm: float | None = None,
+        cls, burst: Layout, symbol_rate: float, offset_hz: float | None = None,
+        drift_hz_per_second: float | None = None, clock_ppm: float | None = None, carrier_hz: float | None = None,
     ) -> "SearchRanges":  # fmt: skip
-        """By default 1 kHz, 0.2 Hz/s and 20 ppm, but less where a burst is so long that these would be slow."""
+        """By default 1 kHz, 0.2 Hz/s and 20 ppm, but less where a burst is so long that these would be slow.
+
+        With `carrier_hz`, the offset is by default that of a crystal with this clock error.
+        """
         seconds = burst.slots / real_number(symbol_rate, "the symbol rate", 1e-3, 1e9)
-        defaults = min(1000, symbol_rate), min(0.2, 40 / seconds**2), min(20, 4e6 / burst.slots)
-        given = offset_hz, drift_hz_per_second, clock_ppm
-        names = "--max-offset", "--max-drift", "--max-clock"
-        limits = 8 * symbol_rate, 1e4 / seconds**2, 1000
-        return cls(
-            *(
-                float(f"{default:.2g}") if value is None else real_number(value, name, 0, limit)
-                for value, default, name, limit in zip(given, defaults, names, limits, strict=True)
-            )
-        )
+        if clock_ppm is None:
+            clock_ppm = _rounded(min(20, 4e6 / burst.slots))
+        real_number(clock_ppm, "--max-clock", 0, 1000)
+        if drift_hz_per_second is None:
+            drift_hz_per_second = _rounded(min(0.2, 40 / seconds**2))
+        real_number(drift_hz_per_second, "--max-drift", 0, 1e4 / seconds**2)
+        name = "--max-offset"
+        if offset_hz is None and carrier_hz is not None:
+            name = "--carrier times --max-clock"
+            offset_hz = real_number(carrier_hz, "--carrier", 0, 1e12) * clock_ppm / 1e6
+        elif offset_hz is None:
+            offset_hz = _rounded(min(1000, symbol_rate))
+        real_number(offset_hz, name, 0, MOST_OFFSET * symbol_rate)
+        return cls(float(offset_hz), float(drift_hz_per_second), float(clock_ppm))
 
     def __str__(self) -> str:
         return f"+-{self.offset_hz:g} Hz, +-{self.drift_hz_per_second:g} Hz/s and +-{self.clock_ppm:g} ppm"
@@ -49,22 +59,44 @@ class SearchRanges:
 class Grid:
     """The ranges in a burst's own units: time in burst lengths, and frequency in cycles per burst length."""
 
-    def __init__(self, burst: Burst, symbol_rate: float, ranges: SearchRanges) -> None:
+    def __init__(self, burst: Layout, symbol_rate: float, ranges: SearchRanges) -> None:
         self.seconds = burst.slots / symbol_rate
-        most_drift = ranges.drift_hz_per_second * self.seconds**2
-        self.drifts = burst.sweep + _steps(most_drift, _DRIFT_STEP)
-        self.stretches = 1 + _steps(ranges.clock_ppm * 1e-6 * burst.slots, _SLIP_STEP) / burst.slots
+        self.most_offset = ranges.offset_hz * self.seconds
+        self.most_drift = ranges.drift_hz_per_second * self.seconds**2
+        self.drift_deviation = max(0.8 * self.most_drift, 0.7)  # that a fit expects
+        self.most_slip = ranges.clock_ppm * 1e-6 * burst.slots  # symbols over a burst
+        self.symbol_lengths = 1 + cell_centres(self.most_slip, _SLIP_STEP) / burst.slots
         # A window that is off the burst's centre sees the carrier part of the way along its sweep.
-        self.most_frequency = ranges.offset_hz * self.seconds + 0.3 * (burst.sweep + most_drift) + 4
-        self.half_band = self.most_frequency + 0.9 * (burst.sweep + most_drift) + 4
+        self.most_frequency = self.most_offset + 0.1 * (burst.sweep + self.most_drift) + 8
+        self.half_band = self.most_frequency + 0.8 * (burst.sweep + self.most_drift) + 4
         self.band = BANDWIDTH / 2 + self.half_band / burst.slots  # in symbol rates, each side
         self.samples_per_symbol = max(2, math.ceil(2 * self.band + 0.2))
-        entries = 2 * self.half_band * self.drifts.size + 2 * burst.slots * self.stretches.size
-        if entries > _MOST_TABLE_ENTRIES:
+
+        # The notch at DC must be narrow beside the carrier's sweep, in case the two meet.
+        self.dc_seconds = max(0.1, self.seconds / 4)
+
+        self.guard = math.ceil(GUARD * burst.slots + self.most_slip) + 8  # in symbols, as the next two are
+        self.hop = round(HOP * burst.slots)
+        multiple = 32 * (1 if burst.carrier_amplitude else burst.period)
+        self.symbols = multiple * _next_smooth(math.ceil((burst.slots + self.hop + 2 * self.guard) / multiple))
+        self.span = self.symbols / burst.slots
+        if self.symbols * max(self.samples_per_symbol * 4, self.symbol_lengths.size) > _MOST_TABLE_ENTRIES:
             raise InputError(f"searching {ranges} for bursts of {self.seconds:.3g} s takes too much memory; narrow it")
 
 
-def _steps(most: float, step: float) -> Doubles:
-    """The centres of the fewest equal cells, no wider than `step`, that cover -most to most."""
+def cell_centres(most: float, step: float) -> Doubles:
+    """Of the fewest equal cells, no wider than `step`, that cover -most to most."""
     cells = max(1, math.ceil(2 * most / step))
     return np.asarray((np.arange(cells) + 0.5 - cells / 2) * 2 * most / cells)
+
+
+def _next_smooth(least: int) -> int:
+    """A length for which FFTs are fast."""
+    for length in itertools.count(least):
+        if 210 ** length.bit_length() % length == 0:  # its factors are 2, 3, 5 and 7
+            break
+    return length
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

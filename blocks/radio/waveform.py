@@ -16,13 +16,11 @@ from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from .bpsk import bpsk
 from .filters import Filter, mix
+from .layout import AMPLITUDE, BANDWIDTH, Layout, check_slots
 
 VERSION = 1
 ROLL_OFF = 0.5
 REACH = 6  # symbols that a pulse lasts on each side
-AMPLITUDE = 0.5  # root mean square
-BANDWIDTH = 1 + ROLL_OFF  # in symbol rates, without the sweep
-MOST_SLOTS = 1 << 22
 DEFAULT_SYMBOL_RATE, DEFAULT_SAMPLES_PER_SYMBOL = 15_000.0, 4
 
 
@@ -44,7 +42,7 @@ def pulse_filter(samples_per_symbol: int) -> Filter:
     return Filter.of(lambda t: pulse(t / samples_per_symbol) / samples_per_symbol, REACH * samples_per_symbol)
 
 
-class Burst:
+class Burst(Layout):
     """The layout of a burst for a code of k payload bits in n symbols.
 
     >>> burst = Burst(256, 137_472)
@@ -52,14 +50,16 @@ class Burst:
     (9, 154656, 1.02)
     """
 
+    name = "iq"
+    version = VERSION
+    lead = REACH
+
     def __init__(self, k: int, n: int) -> None:
         self.k, self.n = whole_number(k, "k", 1), whole_number(n, "n", 64)
         # Finding a burst takes about the same energy whatever its payload, so a longer one spends less of its own.
         self.period = 4 + k // 48
-        self.slots = n + math.ceil(n / (self.period - 1))
-        if self.slots > MOST_SLOTS:
-            raise InputError(f"a burst has at most {MOST_SLOTS:,} symbols, not {self.slots:,}; use a shorter profile")
-        self.sweep = min(256, self.slots // 32)  # its change of frequency, in cycles per burst length
+        self.slots = check_slots(n + math.ceil(n / (self.period - 1)))
+        self.sweep = min(256, self.slots // 32)
         self.carrier_amplitude, self.data_amplitude = math.sqrt(1 / self.period), math.sqrt(1 - 1 / self.period)
         self.overhead_db = 10 * math.log10(self.slots / n / self.data_amplitude**2)
 
@@ -84,17 +84,21 @@ class Burst:
     def modulate(self, symbols: ArrayLike, samples_per_symbol: float) -> Samples:
         """One frame's n BPSK symbols as a burst."""
         real_number(samples_per_symbol, "samples a symbol", BANDWIDTH, (1 << 28) / self.slots)
-        axis = self.scrambler.copy()
-        axis[self.is_data] *= np.asarray(symbols, np.float32)
-        points = mix(AMPLITUDE * (self.data_amplitude * axis + 1j * self.carrier_amplitude), 0, 0.25)
-        shaped = pulse_filter(1).at(points, -REACH, 1 / samples_per_symbol, self.length(samples_per_symbol))
+        points = np.float32(AMPLITUDE) * self.points(symbols)
+        shaped = self.replica(points, -REACH, 1 / samples_per_symbol, self.length(samples_per_symbol))
         # The phase is sweep / 2 * x^2 cycles, where x runs from -1/2 to 1/2 over the slots.
         first, step = -(REACH + self.slots / 2) / self.slots, 1 / (samples_per_symbol * self.slots)
         return mix(shaped, self.sweep / 2 * first**2, self.sweep * first * step, self.sweep / 2 * step**2)
 
-    def noise_power(self, ebn0_db: float, samples_per_symbol: float) -> float:
-        """Of a complex sample, for bursts at this Eb/N0, all their energy counted."""
-        return float(AMPLITUDE**2 * samples_per_symbol * self.slots / self.k / 10 ** (ebn0_db / 10))
+    def sample(self, still: Samples, samples_per_symbol: int, start: float, step: float) -> Samples:
+        filtered = pulse_filter(samples_per_symbol).at(
+            still, start * samples_per_symbol, step * samples_per_symbol, self.slots
+        )
+        # Turned by the time and not by the slot, so that the carrier's phase does not depend on the timing.
+        return mix(filtered, 0.25 - start / 4, -step / 4)
+
+    def replica(self, points: Samples, start: float, step: float, count: int) -> Samples:
+        return pulse_filter(1).at(mix(points, 0, 0.25), start, step, count)
 
 
 def check_rates(symbol_rate: float, sample_rate: float, centre_hz: float = 0.0) -> None:

@@ -18,7 +18,7 @@ from ..codes.code import Code
 from ..support.checks import real_number
 from ..support.errors import InputError, RunError
 from .results import Curve, SweepResult
-from .trial import Counts, Trial
+from .trial import Counts, Link, Trial
 from .workers import Workers, open_workers, run_pickled
 
 _TRIAL_SECONDS = 0.25
@@ -87,6 +87,8 @@ class _Job:
         affordable = _TRIAL_SECONDS * self.timed_frames / self.seconds if self.seconds else 1
         wanted = (result.errors - self.counts.errors) * (self.counts.frames + 1) / (self.counts.errors + 1)
         size = max(1, int(min(affordable, wanted, 8 * self.timed_frames, result.frames - first)))
+        if isinstance(self.code, Link):  # to the end of a scene, which is simulated whole anyway
+            size = min(size + -(first + size) % self.code.frames_at_once, result.frames - first)
         self.handed_out, self.running = first + size, self.running + 1
         return first, size
 
@@ -144,7 +146,7 @@ def _resumed(saved: SweepResult, asked: SweepResult, extend: bool, path: Path) -
     for curve in asked.curves:
         old = curves.setdefault(curve.name, curve)
         if (old.k, old.n, old.fingerprint, old.decoder) != (curve.k, curve.n, curve.fingerprint, curve.decoder):
-            raise refuse(f"its {old.name} was another code, or had another decoder ({old.decoder})")
+            raise refuse(f"its {old.name} was another code, or had another decoder or channel ({old.decoder})")
         if not extend and set(old.points) != set(curve.points):
             raise refuse(f"its Eb/N0 values are {', '.join(f'{point:g}' for point in old.points)}", True)
         old.points = dict(sorted((curve.points | old.points).items()))

@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -30,6 +30,15 @@ class Trial(NamedTuple):
     frames: int
     errors: list[FrameError]
     seconds: float
+
+
+@runtime_checkable
+class Link(Protocol):
+    """A code that brings its own waveform, channel and receiver."""
+
+    frames_at_once: int  # that share the air, or follow each other on it
+
+    def run_trial(self, ebn0_db: float, seed: int, first: int, frames: int) -> Trial: ...
 
 
 @dataclass
@@ -98,6 +107,8 @@ def esn0_db_of(code: Code, ebn0_db: float) -> float:
 
 def run_trial(code: Code, ebn0_db: float, seed: int, first: int, frames: int) -> Trial:
     """Frames `first` onward. They are the ones that the link sends with the same seed."""
+    if isinstance(code, Link):
+        return code.run_trial(ebn0_db, seed, first, frames)
     started = time.process_time()
     errors = []
     size = max(1, _BATCH_SYMBOLS // code.n)

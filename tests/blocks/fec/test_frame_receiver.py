@@ -30,8 +30,9 @@ def test_sign_check(warnings, iot128, sign, ebn0_db, warns):
     assert ("opposite sign" in warnings.text) == warns
 
 
-def test_a_doubtful_burst_must_stand_clear_of_noise():
-    code = CODE.with_decoder(risk=1, list_size=256)
-    frames = Frames.of(np.random.default_rng(0).normal(size=(40, code.n)))
-    passed = [drive(FrameReceiver(code), frames.tagged(certain=[sure] * 40))["out"].ok.sum() for sure in (True, False)]
-    assert passed[0] > 0 == passed[1]
+def test_every_frame_from_a_search_must_stand_clear_of_noise():
+    receiver = FrameReceiver(CODE.with_decoder(risk=1, list_size=256))
+    frames = Frames.of(np.random.default_rng(0).normal(size=(40, CODE.n)))
+    assert drive(receiver, frames)["out"].ok.any()
+    for certain in (True, False):
+        assert not drive(receiver, frames.tagged(certain=[certain] * 40))["out"].ok.any()

@@ -1,0 +1,59 @@
+"""Decoding symbols whose gain and noise level nobody has told the receiver, and which may be only noise."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.units import esn0_from_ebn0
+from .code import Code, Decoded
+from .multilevel.code import MultilevelCode
+from .multilevel.verdict import noise_threshold
+
+# For the codes that need true LLRs. Their decoders bear a few dB of error in it.
+_ASSUMED_EBN0_DB = 3.0
+_QUICK_LIST = 4
+NOISE_PASSES = 1e-5  # at most, of the frames that hold nothing else
+
+
+def blind_llrs(symbols: Floats, esn0_db: float) -> Floats:
+    """Each frame scaled to the power that true LLRs have at this Es/N0."""
+    mean = 4 * 10 ** (esn0_db / 10)
+    with np.errstate(all="ignore"):
+        power = np.square(symbols, dtype=float).mean(axis=-1, keepdims=True)
+        return np.asarray(symbols * np.sqrt((mean * mean + 2 * mean) / power), np.float32)
+
+
+def decode_blind(code: Code, symbols: Floats) -> Decoded:
+    """Symbols (..., n) at any gain."""
+    if isinstance(code, MultilevelCode):
+        return code.decode(symbols)  # it sets their scale itself
+    return code.decode(blind_llrs(symbols, esn0_from_ebn0(_ASSUMED_EBN0_DB, code.k, code.n)))
+
+
+def beyond_noise(code: Code, symbols: Floats, sent: Floats, doubt: float = 0.0) -> bool:
+    """The noise test: whether noise is too unlikely to agree this well with any codeword. `doubt` is in nats."""
+    energy = float(np.square(symbols, dtype=float).sum())
+    correlation = float((symbols * sent).sum(dtype=float))
+    return correlation > noise_threshold(code.k, NOISE_PASSES * math.exp(-doubt)) * math.sqrt(energy)
+
+
+class BurstDecoder:
+    """A code as the burst receiver uses it."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = self._quick = code
+        if isinstance(code, MultilevelCode) and code.decoder_settings.list_size > _QUICK_LIST:
+            self._quick = code.with_decoder(list_size=_QUICK_LIST)
+
+    def decode(self, symbols: Floats, thorough: bool, doubt: float) -> Floats | None:
+        if thorough and self._quick is self.code:
+            return None  # the quick try was all that there is
+        bits, ok = decode_blind(self.code if thorough else self._quick, symbols)
+        if not ok:
+            return None
+        sent = 1 - 2 * self.code.encode(bits).astype(np.float32)
+        return sent if beyond_noise(self.code, symbols, sent, doubt) else None
+
+    def beliefs(self, symbols: Floats) -> Floats | None:
+        return self.code.beliefs(symbols) if hasattr(self.code, "beliefs") else None

@@ -1,0 +1,110 @@
+"""The channel's gain along a burst, from sums of its known parts.
+
+It may be steady, wander in phase, or fade at any rate. Each is a Gaussian model of the gain, and the one under which
+the sums are likeliest gives the estimate. So a steady burst is tracked as steady, and pays nothing for the others.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Doubles
+from .bands import fit_phase, strongest_band
+
+# Evidence that a changing gain needs over a steady one, since noise always favours one of several models a little.
+_WORTH_TRACKING = 2.0
+_POWERS = 2.0 ** np.arange(-3, 3)
+
+
+class Model(NamedTuple):
+    """A share of the gain's power that is not steady, and how it changes."""
+
+    share: float
+    width: float  # cycles per burst length
+    wanders: bool = False  # as a random walk does, and not within a flat band
+
+
+_BESIDE_A_STEADY_PART = (
+    *(Model(1, width, wanders=True) for width in (0.2, 0.6, 2)),
+    *(Model(0.15, width) for width in (3, 8, 24)),
+    *(Model(0.005, width) for width in (4, 16, 64)),
+)
+
+
+class Estimate(NamedTuple):
+    gains: np.ndarray  # for each sum
+    variances: Doubles  # of their errors
+    frequency: float  # of the gains' own turning, in cycles per burst length
+    drift: float
+    width: float  # of their band about that; 0 if they are steady
+    freedom: float  # how many real numbers were fitted, in effect
+
+
+def estimate_channel(sums: np.ndarray, weights: Doubles, drift: tuple[float, float], width: float) -> Estimate:
+    """From equal parts of a burst. Each sum is the gain times its weight, with noise whose variance is that weight.
+
+    `drift` is what is expected of it, a mean and a deviation. `width` is the band in which the search saw it fade.
+    """
+    times = (np.arange(sums.size) + 0.5) / sums.size - 0.5
+    total = max(float(weights.sum()), 1e-30)
+    start = _peak_frequency(sums, width / 2) if width else 0.0
+    frequency, bend = fit_phase(sums * np.exp(-2j * np.pi * start * times), times, total, drift)
+    frequency += start
+    turns = np.exp(2j * np.pi * times * (frequency + bend / 2 * times))
+    still = sums * turns.conj()
+    steady = Estimate(turns * still.sum() / total, np.full(sums.size, 1.5 / total), frequency, bend, 0, 3)
+    rest = still - weights * still.sum() / total
+    if strongest_band(rest[None], weights[None], 1).evidence < _WORTH_TRACKING + 1:
+        return steady
+
+    energy = abs(still.sum()) ** 2 / total
+    power = max(float((abs(sums) ** 2 / np.maximum(weights, 1e-9 * total)).sum()) - sums.size, energy, 4) / total
+    best = energy - 1 - np.log(max(energy, 1)) + _WORTH_TRACKING, steady
+    for model in _BESIDE_A_STEADY_PART:
+        if model.width <= sums.size / 2:
+            best = max(best, _under(model, still, weights, power, turns, frequency, bend), key=lambda pair: pair[0])
+
+    # Without a steady part, the strongest frequency is no guide to the middle of the band.
+    band = strongest_band(sums[None], weights[None], width / 2 + 4)
+    turns = np.exp(2j * np.pi * times * band.frequency)
+    for wider in (1, 1.4, 2.5):
+        model = Model(1, min(band.width * wider, 0.75 * sums.size))
+        option = _under(model, sums * turns.conj(), weights, power, turns, band.frequency, 0)
+        best = max(best, option, key=lambda pair: pair[0])
+    return best[1]
+
+
+def _peak_frequency(sums: np.ndarray, reach: float) -> float:
+    frequencies = np.fft.fftfreq(4 * sums.size, 1 / sums.size)
+    sizes = abs(np.fft.fft(sums, 4 * sums.size))
+    return float(frequencies[np.where(abs(frequencies) <= reach + 1, sizes, 0).argmax()])
+
+
+def _under(
+    model: Model, still: np.ndarray, weights: Doubles, power: float, turns: np.ndarray, frequency: float, drift: float
+) -> tuple[float, Estimate]:
+    """The log-likelihood of the sums at the best of a few powers about `power`, and the estimate there."""
+    basis = _basis(model, still.size)
+    strengths, rotation = np.linalg.eigh(basis.T @ (weights[:, None] * basis))
+    strengths = np.maximum(strengths, 0)
+    shapes = basis @ rotation
+    parts = (shapes * still[:, None]).sum(axis=0)
+    powers = power * _POWERS[:, None]
+    shrinks = powers / (1 + powers * strengths)
+    likelihoods = (shrinks * abs(parts) ** 2 - np.log1p(powers * strengths)).sum(axis=1)
+    shrink = shrinks[likelihoods.argmax()]
+    gains = turns * (shapes * (shrink * parts)).sum(axis=1)
+    variances = (shapes**2 * shrink).sum(axis=1)
+    freedom = 2 * float((shrink * strengths).sum()) + 2
+    return float(likelihoods.max()), Estimate(gains, variances, frequency, drift, model.width, freedom)
+
+
+@cache
+def _basis(model: Model, count: int) -> Doubles:
+    """B, with few columns, such that B B' is the model's covariance."""
+    lags = abs(np.arange(count)[:, None] - np.arange(count)) / count
+    changing = np.exp(-np.pi * model.width * lags) if model.wanders else np.sinc(model.width * lags)
+    strengths, shapes = np.linalg.eigh(1 - model.share + model.share * changing)
+    kept = np.flatnonzero(strengths > 1e-7 * strengths[-1])[-24 if model.wanders else 0 :]
+    return np.asarray(shapes[:, kept] * np.sqrt(strengths[kept]))

@@ -1,0 +1,54 @@
+"""What a receiver's converter did to a stream: clipping it, and dropping out."""
+
+import numpy as np
+
+from ..support.arrays import Samples
+from .filters import as_pairs
+
+_DROPOUT = 16  # equal samples in a row, which even one bit of noise never gives
+_STRIDE = 16  # of the samples that are looked at for clipping
+
+
+class ConverterWatch:
+    """Looks at a stream piece by piece, at its own sample rate."""
+
+    def __init__(self) -> None:
+        self._recent: Samples = np.empty(0, np.complex64)
+        self._position = self._seen = self._clipped = 0
+        self._rails = (0.0, 0.0)
+
+    @property
+    def clipped_share(self) -> float:
+        """Of the samples. A few may be at the extremes by chance, and do not count."""
+        return self._clipped / self._seen if self._clipped >= 8 else 0.0
+
+    def without_dropouts(self, samples: Samples) -> Samples:
+        """With NaN for each sample that only repeats the last few, as drivers fill a gap."""
+        self._count_clipped(samples[-self._position % _STRIDE :: _STRIDE])
+        self._position += samples.size
+        before = self._recent
+        self._recent = np.concatenate([before, samples[-_DROPOUT:]])[-_DROPOUT:]
+        # A run that long holds two neighbours of every eighth sample, so most input needs no closer look.
+        eighths = np.ascontiguousarray(samples[::8])
+        places = 8 * np.flatnonzero(eighths[1:] == eighths[:-1])
+        inside = np.all([samples[places + offset] == samples[places] for offset in (1, 3, 5, 7)], axis=0)
+        at_the_start = before.size and samples.size and samples[0] == before[-1]
+        if not inside.any() and not at_the_start:
+            return samples
+        joined = np.concatenate([before, samples])
+        changes = np.r_[0, np.cumsum(joined[1:] != joined[:-1])]
+        stuck = np.zeros(joined.size, bool)
+        stuck[_DROPOUT:] = changes[_DROPOUT:] == changes[:-_DROPOUT]
+        return np.where(stuck[before.size :], np.complex64(np.nan), samples)
+
+    def _count_clipped(self, samples: Samples) -> None:
+        parts = np.nan_to_num(as_pairs(samples), posinf=0, neginf=0).reshape(-1, 2)
+        rails = min(self._rails[0], float(parts.min(initial=0))), max(self._rails[1], float(parts.max(initial=0)))
+        if rails != self._rails:
+            self._rails, self._clipped = rails, 0
+        self._seen += len(parts)
+        railed = parts[((parts == rails[0]) | (parts == rails[1])).any(axis=1)]
+        # A signal of constant power touches its extremes too, but only while its other part is zero.
+        other_part = abs(railed).min(axis=1) > 0.1 * max(-rails[0], rails[1])
+        is_real = not parts[:, 1].any()
+        self._clipped += int(np.count_nonzero(railed[:, 0] if is_real else other_part))
