@@ -13,6 +13,7 @@ from .polar.crc_aided import CrcPolarCode
 from .profiles.files import DEFAULT_PROFILE, shipped_profiles
 from .profiles.profile import DecoderSettings, Profile
 from .rivals import BareCm, low_rate_polar, nbiot_downlink, nbiot_uplink, paper_scheme
+from .sparse.diagonals import Diagonals
 
 __all__ = [
     "CRC24A",
@@ -24,6 +25,7 @@ __all__ = [
     "CrcPolarCode",
     "Decoded",
     "DecoderSettings",
+    "Diagonals",
     "MultilevelCode",
     "PolarCode",
     "Profile",

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.units import esn0_from_ebn0
+from .acceptance import noise_threshold
 from .code import Code, Decoded
 from .multilevel.code import MultilevelCode
-from .multilevel.verdict import noise_threshold
 
 # For the codes that need true LLRs. Their decoders bear a few dB of error in it.
 _ASSUMED_EBN0_DB = 3.0

@@ -58,6 +58,6 @@ def decoder_options(name: str | PathLike[str]) -> set[str]:
 def warm_up(code: Code) -> None:
     """Compile or load the kernels that a code uses."""
     if isinstance(code, MultilevelCode):
-        load_kernels()
+        load_kernels(sparse=code.sparse)
     else:
         code.decode(8.0 - 16.0 * code.encode(np.ones(code.k, np.uint8)))

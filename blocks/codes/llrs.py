@@ -1,11 +1,14 @@
 """LLRs from a caller: their shape and type, and which frames can be decoded at all."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Flags, Floats, read_only
 from ..support.checks import as_numbers
 from ..support.errors import InputError
+from ..support.jit import inline
 
 # Beyond any real confidence, and small enough that sums of LLRs stay finite in float32.
 LLR_LIMIT = 1e15
@@ -39,3 +42,12 @@ def zero_unusable(llr: Floats) -> tuple[Floats, Flags]:
     """The frames with the unusable ones erased, and which are usable."""
     usable = usable_frames(llr)
     return llr if usable.all() else np.where(usable[..., None], llr, np.float32(0)), usable
+
+
+@inline
+def frame_norm(llr: Floats) -> float:
+    """Zero for a frame that is unusable: NaN, infinite, or too large or small to work on in float32."""
+    squares = 0.0
+    for i in range(llr.size):
+        squares += np.float64(llr[i]) * np.float64(llr[i])
+    return math.sqrt(squares) if 1e-60 < squares < 1e68 else 0.0

@@ -77,7 +77,7 @@ class MultilevelController(Block):
         self._heard = time.monotonic()
 
     def prepare(self) -> None:
-        load_kernels(stepwise=True)
+        load_kernels(stepwise=True, sparse=self.code.sparse)
 
     def wants(self, port: str) -> bool:
         return port == "decided" or not self._waiting

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codes import CmCode, MultilevelCode
-from ..codes.cm.couplings import Couplings
 from ..codes.llrs import zero_unusable
 from ..codes.multilevel.code import load_kernels
+from ..codes.multilevel.inner import AnyCouplings
 from ..runtime import LLR, Block, Frames, Output
 from ..support.checks import one_of
 from ..support.errors import InputError
@@ -72,11 +72,11 @@ class _InLoop(Block):
         self.inputs = {"in": LLR.of(code.n).in_any_order(), "candidates": CANDIDATES}
 
     @cached_property
-    def held(self) -> Couplings:
-        return Couplings.empty(slot_count(self.code), self.code.profile.nodes, self.code.profile.pilots)
+    def held(self) -> AnyCouplings:
+        return self.code.search.inner.empty_couplings(slot_count(self.code))
 
     def prepare(self) -> None:
-        load_kernels(stepwise=True)
+        load_kernels(stepwise=True, sparse=self.code.sparse)
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         search = self.code.search

@@ -29,7 +29,7 @@ class PolarEncoder(Block):
 
 
 class CmEncoder(Block):
-    """Bits to their C_m codeword. For a multilevel code, the pilots are added and the known symbols left out.
+    """Bits to their C_m codeword. For a multilevel code, to the symbols that its profile sends.
 
     >>> CmEncoder(CmCode(3)).work([[1, 0, 0]]).tolist()
     [[1, 0, 0, 1, 1, 0]]
@@ -37,11 +37,12 @@ class CmEncoder(Block):
 
     def __init__(self, code: CmCode | MultilevelCode) -> None:
         self.code = one_of(code, CmCode, MultilevelCode, user="CmEncoder")
-        self.inputs = {"in": BITS.of(code.profile.nodes if isinstance(code, MultilevelCode) else code.m)}
+        self._nodes = code.profile.nodes if isinstance(code, MultilevelCode) else code.m
+        self.inputs = {"in": BITS.of(self._nodes)}
         self.outputs = {"out": BITS.of(code.n)}
 
     def prepare(self) -> None:
-        CmCode(2).encode([0, 0])
+        self.work(np.zeros((0, self._nodes), np.uint8))
 
     def work(self, bits: Bits) -> Bits:
         return self.code.encode_pairs(bits) if isinstance(self.code, MultilevelCode) else self.code.encode(bits)

@@ -69,7 +69,7 @@ class _InLoop(Block):
         self.code = code
 
     def prepare(self) -> None:
-        load_kernels(stepwise=True)
+        load_kernels(stepwise=True, sparse=self.code.sparse)
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         yield pack_candidates(self.code.search.decode_stage(unpack_beliefs(frames)), frames)

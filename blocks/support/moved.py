@@ -50,6 +50,7 @@ MOVED = {
     "blocks.codes.tail_biting": "blocks.codes.lte.tail_biting",
     "blocks.codes.turbo": "blocks.codes.lte.turbo",
     "blocks.codes.verdict": "blocks.codes.multilevel.verdict",
+    "blocks.codes.verdict:noise_threshold": "blocks.codes.acceptance:noise_threshold",
     "blocks.codes.verdict:weigh": "blocks.codes.multilevel.verdict:pick_winners",
     "blocks.controller": "blocks.fec.controller",
     "blocks.decoders": "blocks.fec.decoders",

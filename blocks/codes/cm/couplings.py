@@ -15,6 +15,7 @@ from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
 from ...support.simd import LANES, load, multiply_add, splat, store, total
+from ..llrs import frame_norm
 from ..softbits import ZERO, larger, smaller
 
 Matrix = NDArray[np.int8]
@@ -51,20 +52,15 @@ class Couplings(NamedTuple):
         couplings.fill(np.arange(len(llr)), llr, rms)
         return couplings
 
+    @property
+    def slots(self) -> int:
+        return len(self.rms)
+
     def fill(self, slots: Indices, llr: Floats, rms: float | None = None) -> None:
         """Put frames (slots, n) in, scaled to `rms` if given. A frame with NaN or infinity becomes all zeros."""
         if llr.shape != (slots.size, symbol_count(self.nodes, self.pilots)):
             raise InputError(f"LLRs of shape {llr.shape} are not {slots.size} frames of this code")
-        _arrange(read_only(llr), checked_indices(slots, self.rms.size), rms or 0.0, self)
-
-
-@inline
-def _norm(llr: Floats) -> float:
-    """Zero for a frame that is unusable: NaN, infinite, or too large or small to work on in float32."""
-    squares = 0.0
-    for i in range(llr.size):
-        squares += np.float64(llr[i]) * np.float64(llr[i])
-    return math.sqrt(squares) if 1e-60 < squares < 1e68 else 0.0
+        _arrange(read_only(llr), checked_indices(slots, self.slots), rms or 0.0, self)
 
 
 @kernel
@@ -72,7 +68,7 @@ def _arrange(llrs: Floats, slots: Indices, target: float, couplings: Couplings) 
     nodes, pilots, scales = couplings.nodes, couplings.pilots, couplings.rms
     for frame, slot in enumerate(slots):
         llr, field, matrix = llrs[frame], couplings.field[slot], couplings.matrix[slot]
-        rms = _norm(llr) / math.sqrt(llr.size)
+        rms = frame_norm(llr) / math.sqrt(llr.size)
         scales[slot] = target if target else rms
         field[:] = 0
         if rms == 0:
@@ -105,7 +101,7 @@ def agreement(llr: Floats, signs: Floats, pilots: int) -> float:
             along_row += row[j] * others[j]
         correlation += float(along_row * signs[i] if i >= 0 else along_row)
         start += others.size
-    norm = _norm(llr)
+    norm = frame_norm(llr)
     return correlation / norm if norm else 0.0
 
 

@@ -18,9 +18,6 @@ from ...support.jit import inline, kernel
 from ..softbits import HALF, ONE, ZERO, decision_cost, mean_sign
 from .couplings import STEPS_PER_RMS, Couplings, Matrix, multiply
 
-# The share of the last iteration that is kept. It stills the oscillation of a frame near the threshold.
-_DAMPING = np.float32(0.1)
-
 
 class Window(NamedTuple):
     """The nodes whose LLRs are wanted. All nodes before them are known, and all after them unknown.
@@ -41,7 +38,16 @@ class Effort(NamedTuple):
     tolerance: float  # it stops when the mean square change of u falls below this
     # The pairs cannot tell a word from its complement, so with few known nodes a run may settle on either.
     # This tries the other too, and keeps the likelier.
-    both_signs: bool
+    both_signs: bool = False
+    # The share of the last iteration that is kept. It stills the oscillation of a frame near the threshold.
+    damping: float = 0.1
+
+
+class NodeBeliefs(NamedTuple):
+    """Where Psi_soft stopped, for each of some frames."""
+
+    llr: Floats  # (frames, nodes)
+    means: Floats  # (frames, nodes): the mean signs that those LLRs were made from
 
 
 class Frame(NamedTuple):
@@ -108,7 +114,7 @@ def settle_paths(
             energy = _settle(frame, window, nodes, offsets, effort, scratch)
             if not energy <= best:
                 best = energy
-                _pool(h, offsets, llr[path, : length // ties], scratch.pooled[start:nodes])
+                pool_ties(h, offsets, llr[path, : length // ties], scratch.pooled[start:nodes])
         energies[path] = known_energy + best
 
 
@@ -122,7 +128,7 @@ def _settle(frame: Frame, window: Window, nodes: int, offsets: Bits, effort: Eff
     means, previous, pull = scratch.u[start:nodes], scratch.previous[start:nodes], scratch.product[start:nodes]
     variance = ZERO
     for iteration in range(effort.iterations):
-        _pool(h, offsets, scratch.groups[: length // ties], pooled)
+        pool_ties(h, offsets, scratch.groups[: length // ties], pooled)
         change = variance = ZERO
         for i in range(h.size):
             previous[i] = means[i]
@@ -131,19 +137,27 @@ def _settle(frame: Frame, window: Window, nodes: int, offsets: Bits, effort: Eff
             variance += ONE - means[i] * means[i]
         multiply(frame.matrix, start, nodes, scratch.u, scratch.product)
         echo = HALF * power * variance
-        kept = _DAMPING if iteration else ZERO
+        kept = np.float32(effort.damping) if iteration else ZERO
         for i in range(h.size):
             h[i] = kept * h[i] + (ONE - kept) * (field[i] + step * pull[i] - echo * previous[i])
         if iteration and change <= effort.tolerance * h.size:
             break
 
     energy = ZERO
-    tied_share = ONE / np.float32(ties)
     for i in range(h.size):
-        entropy = decision_cost(pooled[i]) + HALF * abs(pooled[i]) * (ONE - abs(means[i]))
         energy += HALF * means[i] * (field[i] + HALF * step * pull[i])
-        energy += entropy * (tied_share if i < length else ONE)
-    return float(energy + power * variance * variance / 16)
+    return float(energy + tied_entropy(pooled, means, window) + power * variance * variance / 16)
+
+
+@inline
+def tied_entropy(pooled: Floats, means: Floats, window: Window) -> np.float32:
+    """Of the unknown nodes, in nats. A group of tied nodes counts once."""
+    entropy = ZERO
+    tied_share = ONE / np.float32(window.ties)
+    for i in range(pooled.size):
+        own = decision_cost(pooled[i]) + HALF * abs(pooled[i]) * (ONE - abs(means[i]))
+        entropy += own * (tied_share if i < window.length else ONE)
+    return entropy
 
 
 @inline
@@ -162,7 +176,7 @@ def _apply_known(matrix: Matrix, field: Floats, step: np.float32, known: Bits, u
 
 
 @inline
-def _pool(h: Floats, offsets: Bits, groups: Floats, pooled: Floats) -> None:
+def pool_ties(h: Floats, offsets: Bits, groups: Floats, pooled: Floats) -> None:
     """Add up the LLRs of each group of tied nodes, and hand each member the sum."""
     size = groups.size
     for i in range(h.size):

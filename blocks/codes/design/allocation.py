@@ -15,7 +15,13 @@ def allocate(
     """Polar levels that hold the best `free_bits` positions of all, for frames of this energy over N0."""
     if not 0 < free_bits <= sum(lengths):
         raise InputError(f"levels of {sum(lengths)} positions cannot hold {free_bits} bits; make them longer")
-    reliability = np.concatenate(position_log_snr(pilots, lengths, frame_energy, split_length))
+    return best_positions(free_bits, position_log_snr(pilots, lengths, frame_energy, split_length))
+
+
+def best_positions(free_bits: int, log_snr: list[np.ndarray]) -> tuple[PolarCode, ...]:
+    """Polar levels, one for each array of its positions' SNRs, that hold the best `free_bits` positions of all."""
+    lengths = [level.size for level in log_snr]
+    reliability = np.concatenate(log_snr)
     frozen = np.ones(reliability.size, bool)
     frozen[np.argsort(reliability, kind="stable")[-free_bits:]] = False
     return tuple(PolarCode(part.size, np.flatnonzero(part)) for part in np.split(frozen, np.cumsum(lengths)[:-1]))

@@ -16,10 +16,10 @@ from ...support.checks import whole_number
 from ...support.errors import InputError
 from ...theory.gaussian import bisect, from_db, q_function
 from ...theory.limits import orthogonal_threshold_db
+from ..acceptance import noise_threshold
 from ..cm.couplings import symbol_count
 from ..crc import Crc, crc_of_length
 from ..multilevel.code import MultilevelCode
-from ..multilevel.verdict import noise_threshold
 from ..profiles.profile import DecoderSettings, Profile
 from .allocation import allocate, position_log_snr
 

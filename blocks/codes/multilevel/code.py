@@ -1,7 +1,7 @@
 """The multilevel code: a CRC, polar levels, then C_m."""
 
 from dataclasses import fields, replace
-from functools import cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -13,13 +13,14 @@ from ...support.arrays import Bits, Flags, Floats, rows
 from ...support.checks import as_bits
 from ...support.errors import InputError
 from ...support.text import write_text
-from ..cm.code import encode_pairs
 from ..code import Decoded
 from ..crc import Crc
 from ..llrs import as_llrs
 from ..polar.code import PolarCode
 from ..profiles.files import DEFAULT_PROFILE, format_profile, read_profile
 from ..profiles.profile import DecoderSettings, Profile
+from ..sparse.diagonals import Diagonals
+from .beliefs import node_beliefs
 from .search import Candidates, Search
 
 # Frames are decoded together up to this many symbols, to share the cost of each call and message.
@@ -41,6 +42,7 @@ class MultilevelCode:
             raise InputError(f"MultilevelCode takes a Profile; to use a name or a path, write .load({profile!r})")
         self.profile = profile
         self.name, self.k, self.n = profile.name, profile.payload_bits, profile.symbols
+        self.sparse = profile.diagonals is not None
         self.decoder_settings = profile.decoder
         self.search = Search(profile)
         self.batch_frames = max(1, min(_BATCH_FRAMES, _BATCH_SYMBOLS // self.n))
@@ -53,13 +55,20 @@ class MultilevelCode:
     def save(self, path: str | PathLike[str]) -> None:
         write_text(Path(path), format_profile(self.profile))
 
+    def with_length(self, symbols: int) -> Self:
+        """A sparse code's first `symbols`, which may be more than its n."""
+        return type(self)(self.profile.with_length(symbols))
+
     def with_decoder(self, **settings: Any) -> Self:
         """The same code with some of its `DecoderSettings` changed."""
+        return type(self)(self._profile_with(settings))
+
+    def _profile_with(self, settings: dict[str, Any]) -> Profile:
         known = [setting.name for setting in fields(DecoderSettings)]
         for name in settings:
             if name not in known:
                 raise InputError(f"{name!r} is not a decoder setting; they are: {', '.join(known)}")
-        return type(self)(replace(self.profile, decoder=replace(self.profile.decoder, **settings)))
+        return replace(self.profile, decoder=replace(self.profile.decoder, **settings))
 
     def __repr__(self) -> str:
         return f"<MultilevelCode {self.name} k={self.k} n={self.n}>"
@@ -80,7 +89,7 @@ class MultilevelCode:
 
     def encode_pairs(self, nodes: ArrayLike) -> Bits:
         """The inner half of `encode`: (..., nodes) to (..., n)."""
-        return encode_pairs(as_bits(nodes, self.profile.nodes), self.profile.pilots)
+        return self.search.inner.encode(as_bits(nodes, self.profile.nodes))
 
     def decode(self, llr: ArrayLike, **settings: Any) -> Decoded:
         """LLRs (..., n), at any scale, to bits (..., k) and ok (...).
@@ -88,7 +97,7 @@ class MultilevelCode:
         `settings`, such as list_size or risk, replace the profile's. A frame with NaN or infinity is not ok.
         """
         if settings:
-            return self.with_decoder(**settings).decode(llr)
+            return _code_of(self._profile_with(settings)).decode(llr)
         received = as_llrs(llr, self.n)
         frames = rows(received)
         bits, ok = np.empty((len(frames), self.k), np.uint8), np.empty(len(frames), bool)
@@ -96,6 +105,21 @@ class MultilevelCode:
             batch = slice(first, first + self.batch_frames)
             self._decode_batch(frames[batch], bits[batch], ok[batch])
         return Decoded(bits.reshape(*received.shape[:-1], self.k), ok.reshape(received.shape[:-1]))
+
+    def beliefs(self, llr: ArrayLike) -> Floats:
+        """LLRs (..., n), at any scale, to the mean sign of each symbol (..., n), from -1 to 1.
+
+        They are extrinsic: a symbol's own LLR has no part in its mean. So a receiver may use them as pilots,
+        also for a frame that does not decode. A frame with NaN or infinity gives zeros.
+        """
+        received = as_llrs(llr, self.n)
+        frames = rows(received)
+        means = np.empty(frames.shape, np.float32)
+        for first in range(0, len(frames), self.batch_frames):
+            batch = slice(first, first + self.batch_frames)
+            nodes = node_beliefs(self.search.arrange(frames[batch]))
+            means[batch] = self.search.inner.symbol_means(frames[batch], self.search.rms, nodes)
+        return means.reshape(received.shape)
 
     def _decode_batch(self, llr: Floats, bits: Bits, ok: Flags) -> None:
         search = self.search
@@ -106,10 +130,19 @@ class MultilevelCode:
             bits[which], ok[which], candidates = search.attempt(llr, couplings, candidates)
 
 
+@lru_cache(maxsize=8)
+def _code_of(profile: Profile) -> MultilevelCode:
+    """Planning a search takes longer than a short decode, and callers ask for the same settings again and again."""
+    return MultilevelCode(profile)
+
+
 @cache
-def load_kernels(stepwise: bool = False) -> None:
+def load_kernels(stepwise: bool = False, sparse: bool = False) -> None:
     """Compile or load the kernels that a multilevel code uses, by sending one frame of a tiny one."""
-    code = MultilevelCode(Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1)))
+    profile = Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1))
+    if sparse:
+        profile = replace(profile, pilots=0, diagonals=Diagonals(64, 1, 1, 1, 8))
+    code = MultilevelCode(profile)
     llr = 1 - 2 * code.encode([[0, 1, 1, 0]]).astype(np.float32)
     search = code.search
     if stepwise:

@@ -13,14 +13,23 @@ import numpy as np
 from ...support.arrays import Bits, Doubles, Flags, Floats, Indices
 from ...support.checks import checked_indices
 from ...support.errors import InputError
-from ..cm.couplings import Couplings
-from ..cm.onsager import new_scratch
+from ..acceptance import noise_threshold
 from ..code import growing_lists
 from ..polar.list_decoder import new_workspace
 from ..polar.transform import transform_levels
 from ..profiles.profile import Profile
-from .stages import Lists, Memory, Schedule, Stage, complete_frames, demodulate_frames, extend_frames, plan_attempt
-from .verdict import noise_threshold, pick_winners
+from .inner import AnyCouplings, inner_code, new_scratch
+from .stages import (
+    Lists,
+    Memory,
+    Schedule,
+    Stage,
+    complete_frames,
+    demodulate_frames,
+    extend_frames,
+    plan_attempt,
+)
+from .verdict import pick_winners
 
 _GIVE_UP_FROM_LIST = 16
 
@@ -57,6 +66,7 @@ class Search:
     def __init__(self, profile: Profile) -> None:
         self.profile, self.settings = profile, profile.decoder
         self.list_sizes = list(growing_lists(self.settings.list_size, adaptive=self._can_tell_failure()))
+        self.inner = inner_code(profile)
         self.schedules = {size: self._plan(size) for size in self.list_sizes}
         self._nodes = profile.nodes
         self._longest_level = max(level.n for level in profile.levels)
@@ -69,14 +79,16 @@ class Search:
         # A first try with one path settles almost as many frames without splitting the levels, in half the time.
         first_of_several = list_size == 1 and self.list_sizes[-1] > 1
         split_length = 0 if first_of_several else self.settings.split_length
-        return plan_attempt(self.profile.levels, list_size, split_length, self.settings.iterations)
+        return plan_attempt(self.profile.levels, list_size, split_length, self.inner.effort(self.settings.iterations))
 
     def _can_tell_failure(self) -> bool:
         return self.profile.crc.bits > 0 or self.settings.risk < 1
 
-    def arrange(self, llr: Floats) -> Couplings:
+    def arrange(self, llr: Floats) -> AnyCouplings:
         """Once a batch: LLRs (frames, n) as Psi_soft reads them."""
-        return Couplings.of(llr, self.profile.nodes, self.profile.pilots, self.rms)
+        couplings = self.inner.empty_couplings(len(llr))
+        couplings.fill(np.arange(len(llr)), llr, self.rms)
+        return couplings
 
     def begin(self, frames: Indices, list_size: int | None = None) -> Candidates:
         """One empty candidate a frame."""
@@ -85,7 +97,7 @@ class Search:
         dropped = np.full(frames.size, -np.inf)
         return Candidates(0, list_size or self.list_sizes[0], frames, words, scores, dropped)
 
-    def demodulate(self, couplings: Couplings, candidates: Candidates) -> Beliefs:
+    def demodulate(self, couplings: AnyCouplings, candidates: Candidates) -> Beliefs:
         """Psi_soft for every candidate, with its decided bits known."""
         lists = self._checked_lists(candidates, finished=False)
         schedule = self.schedules[candidates.list_size]
@@ -108,7 +120,7 @@ class Search:
         extend_frames(schedule, candidates.stage, llr, before, after, new_workspace(stage.size, after.words.shape[1]))
         return Candidates(candidates.stage + 1, candidates.list_size, candidates.frames, *after)
 
-    def complete(self, couplings: Couplings, start: Candidates) -> Candidates:
+    def complete(self, couplings: AnyCouplings, start: Candidates) -> Candidates:
         """From `begin` through both steps of every stage, without leaving compiled code."""
         schedule = self.schedules[start.list_size]
         after = self._blank_lists(start, len(schedule.stages))
@@ -126,9 +138,9 @@ class Search:
         shape = before.frames.size, self.schedules[before.list_size].widths[stage]
         return Lists(np.empty((*shape, self._nodes), np.uint8), np.empty(shape), _own(before.dropped))
 
-    def _checked_slots(self, couplings: Couplings, candidates: Candidates) -> Indices:
+    def _checked_slots(self, couplings: AnyCouplings, candidates: Candidates) -> Indices:
         assert couplings.nodes == self._nodes
-        return checked_indices(candidates.frames, couplings.rms.size)
+        return checked_indices(candidates.frames, couplings.slots)
 
     def _checked_lists(self, candidates: Candidates, finished: bool) -> Lists:
         """Copies that a kernel can trust: candidates may have come over a socket, and kernels check no bounds."""
@@ -159,7 +171,7 @@ class Search:
             raise InputError(f"llr must have shape (frames, {self.profile.symbols}), not {llr.shape}")
         return self._judge(llr, frames, lists, candidates.list_size)
 
-    def attempt(self, llr: Floats, couplings: Couplings, start: Candidates) -> Verdict:
+    def attempt(self, llr: Floats, couplings: AnyCouplings, start: Candidates) -> Verdict:
         """`complete`, then `judge`, for a caller that has arranged these frames itself."""
         done = self.complete(couplings, start)
         return self._judge(llr, start.frames, Lists(done.words, done.scores, done.dropped), start.list_size)
@@ -167,7 +179,7 @@ class Search:
     def _judge(self, llr: Floats, frames: Indices, lists: Lists, list_size: int) -> Verdict:
         messages = self.messages(lists.words)
         passes = self.profile.crc.check(messages)
-        winners, fits, odds = pick_winners(llr, frames, self.profile, lists, passes)
+        winners, fits, odds = pick_winners(llr, frames, self.inner, self.profile.crc.bits, lists, passes)
         rows = np.arange(frames.size)
         passed = passes[rows, winners]
         usable = fits != 0

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...support.arrays import Bits, Doubles, Floats, Indices
 from ...support.jit import inline, kernel, subroutine
-from ..cm.couplings import Couplings
-from ..cm.onsager import Effort, Frame, Scratch, Window, settle_paths
+from ..cm.onsager import Effort, Scratch, Window
 from ..polar.code import PolarCode
 from ..polar.list_decoder import Workspace, root_views, walk
 from ..softbits import LN2, add_logs, box_plus
+from .inner import AnyCouplings, settle_paths
 
-_TOLERANCE = 1e-3
+_DEFAULT_EFFORT = Effort(iterations=16, tolerance=1e-3)
 
 
 class Stage(NamedTuple):
@@ -35,7 +35,7 @@ class Schedule(NamedTuple):
     free_before: Indices  # the count of free positions below each position
     widths: Indices  # the number of paths before each stage, and after the last
     list_size: int
-    iterations: int  # of Psi_soft, at most
+    effort: Effort  # of Psi_soft
 
 
 class Lists(NamedTuple):
@@ -55,7 +55,12 @@ class Memory(NamedTuple):
     words: Bits  # (paths, nodes)
 
 
-def plan_attempt(levels: tuple[PolarCode, ...], list_size: int, split_length: int, iterations: int = 16) -> Schedule:
+def plan_attempt(
+    levels: tuple[PolarCode, ...],
+    list_size: int,
+    split_length: int,
+    effort: Effort = _DEFAULT_EFFORT,
+) -> Schedule:
     stages = []
     free = []
     start = 0
@@ -72,17 +77,16 @@ def plan_attempt(levels: tuple[PolarCode, ...], list_size: int, split_length: in
         start += level.n
     free_before = np.concatenate(free).searchsorted(np.arange(start + 1))
     widths = [1, *(min(list_size, 1 << int(free_before[stage.first + stage.size])) for stage in stages)]
-    return Schedule(np.array(stages), free_before, np.array(widths), list_size, iterations)
+    return Schedule(np.array(stages), free_before, np.array(widths), list_size, effort)
 
 
 @kernel
 def demodulate_frames(
-    couplings: Couplings, slots: Indices, schedule: Schedule, stage: int, lists: Lists, scratch: Scratch, llr: Floats
+    couplings: AnyCouplings, slots: Indices, schedule: Schedule, stage: int, lists: Lists, scratch: Scratch, llr: Floats
 ) -> None:
     """Psi_soft for every candidate: its LLRs (frames, paths, length), and its new score."""
     for row, slot in enumerate(slots):
-        frame = Frame(couplings.matrix[slot], couplings.field[slot], couplings.rms[slot])
-        _demodulate(frame, schedule, stage, lists.words[row], scratch, llr[row], lists.scores[row])
+        _demodulate(couplings, slot, schedule, stage, lists.words[row], scratch, llr[row], lists.scores[row])
 
 
 @kernel
@@ -98,12 +102,11 @@ def extend_frames(
 
 
 @kernel
-def complete_frames(couplings: Couplings, slots: Indices, schedule: Schedule, memory: Memory, out: Lists) -> None:
+def complete_frames(couplings: AnyCouplings, slots: Indices, schedule: Schedule, memory: Memory, out: Lists) -> None:
     """Both steps of every stage."""
     stages = len(schedule.stages)
     widths = schedule.widths
     for row, slot in enumerate(slots):
-        frame = Frame(couplings.matrix[slot], couplings.field[slot], couplings.rms[slot])
         scores = out.scores[row]
         # The two buffers take turns, so that the last stage writes to `out`.
         before, after = (memory.words, out.words[row]) if stages % 2 else (out.words[row], memory.words)
@@ -112,7 +115,7 @@ def complete_frames(couplings: Couplings, slots: Indices, schedule: Schedule, me
         for stage in range(stages):
             old = _List(before[: widths[stage]], scores)
             new = _List(after[: widths[stage + 1]], scores)
-            _demodulate(frame, schedule, stage, old.words, memory.psi_soft, memory.llr, scores)
+            _demodulate(couplings, slot, schedule, stage, old.words, memory.psi_soft, memory.llr, scores)
             lost = _extend(schedule, stage, memory.llr, old, new, memory.polar)
             out.dropped[row] = add_logs(out.dropped[row], lost)
             before, after = after, before
@@ -127,13 +130,21 @@ class _List(NamedTuple):
 
 @inline
 def _demodulate(
-    frame: Frame, schedule: Schedule, stage: int, words: Bits, scratch: Scratch, llr: Floats, scores: Doubles
+    couplings: AnyCouplings,
+    slot: int,
+    schedule: Schedule,
+    stage: int,
+    words: Bits,
+    scratch: Scratch,
+    llr: Floats,
+    scores: Doubles,
 ) -> None:
     start, length, ties, _, size = schedule.stages[stage]
     # The word's sign first matters in the last stage of the first level. It is worth doubting on a second try.
     both_signs = start == 0 and size * ties == length and schedule.list_size > 1
-    effort = Effort(schedule.iterations, _TOLERANCE, both_signs)
-    settle_paths(frame, words, Window(start, length, ties), effort, scratch, llr, scores)
+    iterations, tolerance, _, damping = schedule.effort
+    effort = Effort(iterations, tolerance, both_signs, damping)
+    settle_paths(couplings, slot, words, Window(start, length, ties), effort, scratch, llr, scores)
 
 
 @subroutine

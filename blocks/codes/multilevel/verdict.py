@@ -7,26 +7,14 @@ import numpy as np
 
 from ...support.arrays import Doubles, Flags, Floats, Indices, read_only
 from ...support.jit import kernel
-from ..cm.couplings import agreement
-from ..profiles.profile import Profile
 from ..softbits import LN2, add_logs
+from ..sparse.diagonals import ring_size
+from .inner import Dense, Sparse, agreement
 from .stages import Lists
 
 # Scores are close to exact, so a word this far behind cannot win. And if it is this far behind a word that
 # fails the CRC, it was not sent either: the signal is something else.
 _OUTSHONE_NATS = 15.0
-
-
-def noise_threshold(payload_bits: int, probability: float) -> float:
-    """The agreement t that Gaussian noise reaches with any of 2^k words with at most this probability.
-
-    It solves 2^k exp(-t^2 / 2) / (t sqrt(2 pi)) = probability.
-    """
-    threshold = 1.0
-    for _ in range(8):
-        log_odds = payload_bits * LN2 - math.log(probability * threshold * math.sqrt(math.tau))
-        threshold = math.sqrt(max(1, 2 * log_odds))
-    return threshold
 
 
 class Winners(NamedTuple):
@@ -37,17 +25,26 @@ class Winners(NamedTuple):
     odds: Doubles  # the log-odds that it is wrong
 
 
-def pick_winners(llr: Floats, rows: Indices, profile: Profile, lists: Lists, passes: Flags) -> Winners:
+def pick_winners(
+    llr: Floats, rows: Indices, inner: Dense | Sparse, crc_bits: int, lists: Lists, passes: Flags
+) -> Winners:
     """`rows` are the lists' frames in `llr`, and `passes` (frames, paths) says which words pass the CRC."""
     winners = Winners(np.empty(rows.size, np.int64), np.empty(rows.size), np.empty(rows.size))
-    signs = np.empty(profile.nodes, np.float32)
-    _pick(read_only(llr), rows, profile.pilots, profile.crc.bits, lists, passes, signs, winners)
+    signs = np.empty(ring_size(lists.words.shape[2]), np.float32)
+    _pick(read_only(llr), rows, inner, crc_bits, lists, passes, signs, winners)
     return winners
 
 
 @kernel
 def _pick(
-    llr: Floats, frames: Indices, pilots: int, crc_bits: int, lists: Lists, passes: Flags, signs: Floats, out: Winners
+    llr: Floats,
+    frames: Indices,
+    inner: Dense | Sparse,
+    crc_bits: int,
+    lists: Lists,
+    passes: Flags,
+    signs: Floats,
+    out: Winners,
 ) -> None:
     words, scores, dropped = lists
     for row in range(frames.size):
@@ -62,9 +59,9 @@ def _pick(
         for path in range(score.size):
             in_reach = valid[path] and score[path] >= best_valid - _OUTSHONE_NATS
             if in_reach or (best_valid == -math.inf and score[path] == best and fit == -math.inf):
-                for i in range(signs.size):
+                for i in range(words.shape[2]):
                     signs[i] = 1 - 2 * np.int32(words[row, path, i])
-                exact = agreement(llr[frames[row]], signs, pilots)
+                exact = agreement(inner, llr[frames[row]], signs)
                 if exact > fit:
                     winner, fit = path, exact
 

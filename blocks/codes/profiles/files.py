@@ -1,6 +1,7 @@
 """Profiles as TOML files."""
 
 import json
+import re
 import textwrap
 import tomllib
 from collections.abc import Iterable
@@ -16,9 +17,10 @@ from ...support.text import read_text
 from ..cm.code import MAX_NODES
 from ..crc import Crc
 from ..polar.code import PolarCode
+from ..sparse.diagonals import Diagonals
 from .profile import DecoderSettings, Profile
 
-VERSION = 1
+VERSION = 2  # of a sparse profile. A dense one is still written as version 1, which every release reads.
 DEFAULT_PROFILE = "iot128"
 MAX_FILE_BYTES = 1 << 20
 
@@ -26,27 +28,57 @@ _SHIPPED = Path(__file__).parent
 
 
 def shipped_profiles() -> list[str]:
-    """Their names, shortest payload first."""
-    return sorted((path.stem for path in _SHIPPED.glob("*.toml")), key=lambda name: (len(name), name))
+    """Their names: the dense family and then the sparse one, each with its shortest payload first."""
+    names = (path.stem for path in _SHIPPED.glob("*.toml"))
+    return sorted(names, key=lambda name: (name.rstrip("0123456789"), len(name), name))
+
+
+def _without_length(name_or_path: str | PathLike[str]) -> tuple[str | PathLike[str], int | None]:
+    """A profile and the length after its colon, if it has one. A file that has such a name is taken whole.
+
+    >>> _without_length("nb128:2048"), _without_length("nb128")
+    (('nb128', 2048), ('nb128', None))
+    """
+    profile, colon, length = str(name_or_path).rpartition(":")
+    shipped = profile in shipped_profiles()
+    if not colon or (not shipped and _exists(Path(name_or_path))):
+        return name_or_path, None
+    if re.fullmatch(r"[0-9]{1,18}", length):
+        return profile, int(length)
+    if shipped:
+        raise InputError(f"cannot read the length in {str(name_or_path)!r}; give it in symbols, as in nb128:2048")
+    return name_or_path, None
 
 
 def read_profile(name_or_path: str | PathLike[str]) -> Profile:
-    """A shipped profile by name, or any other by path."""
+    """A shipped profile by name, or any other by path. A sparse one may be followed by :SYMBOLS."""
     if not isinstance(name_or_path, str | PathLike):
         raise InputError(f"a profile is given by its name or path, such as 'iot128', not {name_or_path!r}")
+    whole, symbols = _without_length(name_or_path)
+    profile = _read_whole(whole)
+    return profile if symbols is None else profile.with_length(symbols)
+
+
+def _read_whole(name_or_path: str | PathLike[str]) -> Profile:
     path = _SHIPPED / f"{name_or_path}.toml" if name_or_path in shipped_profiles() else Path(name_or_path)
-    try:
-        path.stat()
-    except (OSError, ValueError):
+    if not _exists(path):
         raise InputError(
             f"unknown profile {str(name_or_path)!r}; use one of {', '.join(shipped_profiles())}, "
             "or the path of a profile file"
-        ) from None
+        )
     text = read_text(path, MAX_FILE_BYTES)
     try:
         return parse_profile(text)
     except InputError as error:
         raise InputError(f"profile {path}: {error}") from None
+
+
+def _exists(path: Path) -> bool:
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        return False
+    return True
 
 
 def parse_profile(text: str) -> Profile:
@@ -56,22 +88,31 @@ def parse_profile(text: str) -> Profile:
         raise InputError(f"not valid TOML: {error}") from None
     if "version" in table and whole_number(table["version"], "version", 1) > VERSION:
         raise InputError(f"version is {table['version']}, but this psilink reads up to {VERSION}; upgrade psilink")
-    _check_keys(table, "", ["version", "name", "payload_bits", "pilots", "crc", "level"], ["decoder"])
+    sparse = table.get("version") == VERSION
+    inner = "diagonals" if sparse else "pilots"
+    _check_keys(table, "", ["version", "name", "payload_bits", inner, "crc", "level"], ["decoder"])
     crc = _check_keys(table["crc"], "crc.", ["bits", "polynomial", "initial"])
     decoder = _check_keys(table.get("decoder", {}), "decoder.", [], [f.name for f in fields(DecoderSettings)])
     levels = _levels(table["level"])
-    return Profile(
-        table["name"], table["payload_bits"], table["pilots"], levels, Crc(**crc), DecoderSettings(**decoder)
-    )
+    diagonals = None
+    if sparse:
+        diagonals = Diagonals(**_check_keys(table["diagonals"], "diagonals.", [f.name for f in fields(Diagonals)]))
+    pilots = table.get("pilots", 0)
+    settings = DecoderSettings(**decoder)
+    return Profile(table["name"], table["payload_bits"], pilots, levels, Crc(**crc), settings, diagonals)
 
 
 def format_profile(profile: Profile) -> str:
     crc = profile.crc
+    if profile.diagonals is None:
+        inner = [f"pilots = {profile.pilots}"]
+    else:
+        inner = ["\n[diagonals]", *(f"{key} = {value}" for key, value in asdict(profile.diagonals).items())]
     lines = [
-        f"version = {VERSION}",
+        f"version = {1 if profile.diagonals is None else VERSION}",
         f"name = {json.dumps(profile.name, ensure_ascii=False)}",
         f"payload_bits = {profile.payload_bits}",
-        f"pilots = {profile.pilots}",
+        *inner,
         f"\n[crc]\nbits = {crc.bits}\npolynomial = {crc.polynomial:#x}\ninitial = {crc.initial:#x}",
         "\n[decoder]",
         *(f"{key} = {json.dumps(value)}" for key, value in asdict(profile.decoder).items()),

@@ -1,14 +1,18 @@
 """A profile: everything that fixes a multilevel code, and the defaults of its decoder."""
 
-from dataclasses import dataclass, field
+import math
+import re
+from dataclasses import dataclass, field, replace
 
 from ...support.checks import real_number, whole_number
 from ...support.errors import InputError
+from ..acceptance import noise_threshold
 from ..cm.code import MAX_NODES
 from ..cm.couplings import symbol_count
 from ..crc import Crc
 from ..polar.code import MAX_LENGTH, PolarCode
 from ..polar.list_decoder import MAX_LIST_SIZE, MAX_LIST_SYMBOLS
+from ..sparse.diagonals import MAX_SYMBOLS, OCTET, Diagonals
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,11 @@ class DecoderSettings:
 
 @dataclass(frozen=True)
 class Profile:
-    """The payload and its CRC fill the levels' free positions in order. Pilots are known zeros before them."""
+    """The payload and its CRC fill the levels' free positions in order.
+
+    A dense code sends all pairs of the levels' nodes and its pilots, which are known zeros. A sparse one has
+    `diagonals`, and no pilots.
+    """
 
     name: str
     payload_bits: int
@@ -46,6 +54,7 @@ class Profile:
     levels: tuple[PolarCode, ...]
     crc: Crc = field(default_factory=Crc)
     decoder: DecoderSettings = field(default_factory=DecoderSettings)
+    diagonals: Diagonals | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.isprintable() or not 0 < len(self.name) <= 100:
@@ -62,6 +71,36 @@ class Profile:
             raise InputError(f"pilots and level lengths add up to {self.nodes + self.pilots}; the most is {MAX_NODES}")
         if self.nodes * self.decoder.list_size > MAX_LIST_SYMBOLS:
             raise InputError(f"decoder.list_size may be at most {MAX_LIST_SYMBOLS // self.nodes} for this code")
+        if self.diagonals is not None:
+            self._check_sparse(self.diagonals)
+
+    def _check_sparse(self, diagonals: Diagonals) -> None:
+        if self.pilots:
+            raise InputError("a sparse code has no pilots; its direct symbols take their place")
+        if any(level.n < OCTET for level in self.levels):
+            raise InputError(f"a sparse code's levels must have a length of {OCTET} or more")
+        if diagonals.direct_nodes > self.nodes:
+            raise InputError(f"diagonals.direct_nodes is {diagonals.direct_nodes}, but there are {self.nodes} nodes")
+        whole_number(diagonals.symbols, "diagonals.symbols", self.fewest_symbols, MAX_SYMBOLS)
+
+    @property
+    def fewest_symbols(self) -> int:
+        """A sparse code's shortest length: each node once, and enough to tell a clean frame from noise."""
+        return max(self.nodes, math.ceil(noise_threshold(self.payload_bits, self.decoder.risk) ** 2) + 1)
+
+    def with_length(self, symbols: int) -> "Profile":
+        """The first `symbols` of a sparse profile's endless sequence, named as in nb128:2048."""
+        if self.diagonals is None:
+            raise InputError(f"{self.name} is dense, and has one length; use a sparse profile, such as nb128:2048")
+        name = re.sub(r":\d+$", "", self.name)
+        if whole_number(symbols, "the length in symbols", 0) < self.fewest_symbols:
+            raise InputError(
+                f"{symbols:,} symbols are too few to carry {name}'s {self.payload_bits:,} bits; "
+                f"use {name}:{self.fewest_symbols} or longer"
+            )
+        if symbols > MAX_SYMBOLS:
+            raise InputError(f"{symbols:,} symbols are past the limit; use {name}:{MAX_SYMBOLS} or shorter")
+        return replace(self, name=f"{name[:90]}:{symbols}", diagonals=replace(self.diagonals, symbols=int(symbols)))
 
     @property
     def nodes(self) -> int:
@@ -69,4 +108,4 @@ class Profile:
 
     @property
     def symbols(self) -> int:
-        return symbol_count(self.nodes, self.pilots)
+        return symbol_count(self.nodes, self.pilots) if self.diagonals is None else self.diagonals.symbols

@@ -3,7 +3,7 @@ import pytest
 
 from psilink.blocks import InputError
 from psilink.blocks.codes import Crc, DecoderSettings, MultilevelCode, PolarCode, Profile, load_code, paper_scheme
-from psilink.blocks.codes.multilevel.verdict import noise_threshold
+from psilink.blocks.codes.acceptance import noise_threshold
 from psilink.blocks.simulation import simulate
 from psilink.blocks.theory import q_function
 from support import noisy_frames, reference

@@ -52,7 +52,7 @@ def test_a_profile_loads_however_it_was_saved(tmp_path, raw):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2\nnovelty = 1", "version is 2"),
+        ("version = 1", "version = 3\nnovelty = 1", "version is 3"),
         ("version = 1", "", "version is missing"),
         ("payload_bits = 40", "payload_bits = 41", "payload_bits + crc.bits is 51"),
         ("pilots = 7", "pilot = 7", "did you mean pilots"),

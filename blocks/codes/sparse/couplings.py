@@ -1,0 +1,93 @@
+"""A received sparse word, with a row of LLRs for each diagonal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Floats, Indices, read_only
+from ...support.checks import checked_indices
+from ...support.errors import InputError
+from ...support.jit import inline, kernel
+from ...support.simd import load, multiply_add, splat, store
+from ..llrs import frame_norm
+from ..softbits import ZERO
+from .diagonals import OCTET, Weave
+from .lanes import aligned_zeros
+
+
+class SparseCouplings(NamedTuple):
+    """Frames' LLRs, one in each slot. Symbols that were not sent are zeros."""
+
+    nodes: int
+    weave: Weave
+    # (slots, diagonals, nodes + 8). Row 0 sums the direct symbols. A row ends with its first octet again.
+    rows: Floats
+    # (slots,). Psi_soft takes z^2 / 2 for log cosh z. This is the ratio of their sums, which is a little under 1.
+    softening: Floats
+
+    @classmethod
+    def empty(cls, slots: int, weave: Weave) -> "SparseCouplings":
+        diagonals = 1 + len(weave.pair_shifts) + len(weave.triple_shifts)
+        return cls(
+            weave.nodes, weave, aligned_zeros(slots, diagonals, weave.nodes + OCTET), np.zeros(slots, np.float32)
+        )
+
+    @property
+    def slots(self) -> int:
+        return len(self.rows)
+
+    def fill(self, slots: Indices, llr: Floats, rms: float) -> None:
+        """Put frames (slots, n) in, scaled to `rms`. A frame with NaN or infinity becomes all zeros."""
+        if llr.shape != (slots.size, self.weave.symbols):
+            raise InputError(f"LLRs of shape {llr.shape} are not {slots.size} frames of this code")
+        _arrange(read_only(llr), checked_indices(slots, self.slots), rms, self)
+
+
+@kernel
+def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCouplings) -> None:
+    weave = couplings.weave
+    for frame, slot in enumerate(slots):
+        llr, rows = llrs[frame], couplings.rows[slot]
+        for row in rows:
+            for i in range(row.size):
+                row[i] = ZERO
+        gain = np.float32(frame_gain(llr, rms))
+        if gain == 0:
+            continue
+        whole = llr.size // OCTET
+        for octet in range(whole):
+            row = rows[weave.rows[octet], weave.members[octet, 0] :]
+            store(row, 0, multiply_add(splat(gain), load(llr, OCTET * octet), load(row, 0)))
+        for i in range(llr.size % OCTET):
+            rows[weave.rows[whole], weave.members[whole, 0] + i] += gain * llr[OCTET * whole + i]
+        for row in rows:
+            store(row, weave.nodes, load(row, 0))
+        couplings.softening[slot] = _softening(rows[1:])
+
+
+@inline
+def _softening(rows: Floats) -> float:
+    squares = fourths = 0.0
+    for row in rows:
+        row_squares = row_fourths = ZERO
+        for i in range(row.size - OCTET):
+            row_squares += row[i] * row[i]
+            row_fourths += row[i] * row[i] * row[i] * row[i]
+        squares += float(row_squares)
+        fourths += float(row_fourths)
+    return squares / (squares + fourths / 24) if squares else 1.0
+
+
+@inline
+def frame_gain(llr: Floats, rms: float) -> float:
+    """What makes true LLRs of a frame with the energy that `rms` stands for; zero if the frame is unusable.
+
+    An LLR of mean a has a mean square of 2a + a^2. The second term counts when the energy is in few symbols.
+    """
+    norm = frame_norm(llr)
+    heard = 0
+    for i in range(llr.size):
+        heard += llr[i] != 0
+    squares = rms * rms * llr.size
+    return math.sqrt(squares + squares * squares / (4 * heard)) / norm if norm else 0.0

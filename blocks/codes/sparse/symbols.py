@@ -1,0 +1,100 @@
+"""From a sparse code's nodes to its symbols: bits, soft values, and their correlation with a frame."""
+
+import numpy as np
+
+from ...support.arrays import Bits, Floats, read_only, rows
+from ...support.jit import inline, kernel
+from ...support.simd import load, multiply_add, splat, total
+from ..cm.onsager import NodeBeliefs
+from ..llrs import frame_norm
+from ..softbits import ONE, ZERO, mean_sign
+from .couplings import frame_gain
+from .diagonals import OCTET, Weave, ring_size
+from .lanes import times
+
+
+def encode_sums(nodes: Bits, weave: Weave) -> Bits:
+    """(..., nodes) to (..., symbols)."""
+    out = np.empty((*nodes.shape[:-1], weave.symbols), np.uint8)
+    _encode(read_only(rows(nodes)), weave, np.zeros(ring_size(weave.nodes), np.uint8), rows(out))
+    return out
+
+
+@kernel
+def _encode(words: Bits, weave: Weave, ring: Bits, out: Bits) -> None:
+    for frame in range(len(words)):
+        for i in range(weave.nodes):
+            ring[i] = ring[weave.nodes + i] = words[frame, i]
+        for octet in range(len(weave.members)):
+            a, b, c = _addends(ring, weave, octet)
+            symbols = out[frame, OCTET * octet : OCTET * (octet + 1)]
+            for i in range(symbols.size):
+                symbols[i] = a[i] ^ b[i] ^ c[i]
+
+
+@inline
+def _addends(ring: np.ndarray, weave: Weave, octet: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    members = weave.members[octet]
+    return ring[members[0] :], ring[members[1] :], ring[members[2] :]
+
+
+@inline
+def close_ring(ring: Floats, nodes: int, neutral: np.float32) -> None:
+    """Complete a ring whose first `nodes` values are set."""
+    again = ring[nodes:]
+    for i in range(nodes):
+        again[i] = ring[i]
+    for i in range(OCTET):
+        again[nodes + i] = neutral
+
+
+@inline
+def sum_agreement(weave: Weave, llr: Floats, ring: Floats) -> float:
+    """As for C_m: the correlation of a frame with the word whose signs start `ring`, over the frame's norm."""
+    close_ring(ring, weave.nodes, ONE)
+    whole = llr.size // OCTET
+    sums = splat(ZERO)
+    for octet in range(whole):
+        a, b, c = _addends(ring, weave, octet)
+        sums = multiply_add(times(load(a, 0), load(b, 0)), times(load(c, 0), load(llr, OCTET * octet)), sums)
+    correlation = float(total(sums))
+    for i in range(llr.size % OCTET):
+        a, b, c = _addends(ring, weave, whole)
+        correlation += llr[OCTET * whole + i] * a[i] * b[i] * c[i]
+    norm = frame_norm(llr)
+    return correlation / norm if norm else 0.0
+
+
+def sum_means(weave: Weave, llr: Floats, rms: float, nodes: NodeBeliefs) -> Floats:
+    """Each symbol's mean sign, from the nodes' LLRs less its own share of them.
+
+    The nodes' LLRs are those of the frames (frames, n) when scaled for `rms`.
+    """
+    out = np.zeros(llr.shape, np.float32)
+    h, u = np.empty((2, ring_size(weave.nodes)), np.float32)
+    _sum_means(weave, read_only(llr), rms, nodes, h, u, out)
+    return out
+
+
+@kernel
+def _sum_means(weave: Weave, llr: Floats, rms: float, nodes: NodeBeliefs, h: Floats, u: Floats, out: Floats) -> None:
+    for frame in range(len(llr)):
+        gain = np.float32(frame_gain(llr[frame], rms))
+        if gain == 0:
+            continue
+        for i in range(weave.nodes):
+            h[i] = nodes.llr[frame, i]
+            u[i] = nodes.means[frame, i]
+        close_ring(h, weave.nodes, np.float32(np.inf))
+        close_ring(u, weave.nodes, ONE)
+        for octet in range(len(weave.members)):
+            ha, hb, hc = _addends(h, weave, octet)
+            ua, ub, uc = _addends(u, weave, octet)
+            own = llr[frame, OCTET * octet :]
+            means = out[frame, OCTET * octet : OCTET * (octet + 1)]
+            for i in range(means.size):
+                z = gain * own[i]
+                a = mean_sign(ha[i] - z * ub[i] * uc[i])
+                b = mean_sign(hb[i] - z * ua[i] * uc[i])
+                c = mean_sign(hc[i] - z * ua[i] * ub[i])
+                means[i] = a * b * c
