@@ -1,7 +1,7 @@
 """The msk waveform's search: for its comb of pilots, and then for the scattered ones over start and frequency.
 
-Sampled once a period at the right moment, the comb is a plain carrier. So each of the moments in a period is a
-channel of the carrier search. That leaves the frequency known only up to a multiple of the comb's spacing.
+The comb's lines add up once their phases are those of the pilots' timing, which is tried every half symbol. That leaves
+the frequency known only up to a multiple of the lines' spacing, and the start up to a multiple of the period.
 """
 
 import math
@@ -11,14 +11,16 @@ from scipy import fft
 
 from ..support.arrays import Doubles, Samples
 from .carrier import Candidate, CarrierSearch
+from .coarse_search import Comb
 from .filters import mix
-from .msk import MskBurst, matched_filter
-from .ranges import HOP, Grid, cell_centres
+from .msk import MskBurst, matched_filter, pulse_spectrum
+from .ranges import HOP, Grid
 from .search import Peaks, Search, stretched
 from .track import Track
 from .weighing import View, power_of
 
 _TUNING_STEP = 0.3  # symbol rates. Half of this off tune, the matched filter loses half a dB.
+_MAIN_LOBE = 0.55  # symbol rates each side, which hold 98% of the pulse's energy
 _RUNS = 32  # of lags, each of which gives one peak
 
 
@@ -28,15 +30,13 @@ class CombSearch(Search):
         period = burst.period
         self._periods = grid.symbols // period
         self._spacing = burst.slots / period
-        tunings = cell_centres(grid.most_offset, _TUNING_STEP * burst.slots)
-        self._tuning_reach = grid.most_frequency - tunings.max() + (0.1 * burst.slots if tunings.size > 1 else 0)
-        self._settings = [(float(tuning), float(length)) for tuning in tunings for length in grid.symbol_lengths]
-        self._moments = 2 * period
-        self._turns = np.array([1, -1j, -1, 1j], np.complex64)[np.arange(self._periods) * period % 4]
-        # Where the offsets do not fill a spacing, there is less to search.
-        most = grid.most_frequency if grid.most_frequency < 0.45 * self._spacing else None
-        self.carrier = CarrierSearch(grid, 0, self._moments, self._periods, most, len(self._settings))
-        self.sync_cells = HOP * self._spacing * max(1, 2 * self._tuning_reach / self._spacing) / 2
+        comb = self._comb()
+        self.carrier = CarrierSearch(grid, 0, grid.symbols * grid.samples_per_symbol, comb)
+        # A burst may show best at the tuning next to its own.
+        self._tuning_reach = float(np.diff(comb.tunings).max()) if comb.tunings.size > 1 else 2 * grid.most_frequency
+        self.sync_cells = (
+            HOP * self._spacing * max(1, 2 * min(self._tuning_reach, grid.most_frequency) / self._spacing) / 2
+        )
 
         scattered = np.zeros(grid.symbols, np.float32)
         scattered[: burst.slots] = np.where(burst.is_data, 0, burst.scrambler)
@@ -45,49 +45,33 @@ class CombSearch(Search):
         self.sync_share = self._sync_count / self._spacing
         self._template = fft.fft(scattered.reshape(-1, period).T).conj()
 
-    def apart(self, one: Track, other: Track) -> float:
-        between = (one.centre + other.centre) / 2
-        distance = abs(one.frequency_at(between) - other.frequency_at(between)) % self._spacing
-        return min(distance, self._spacing - distance)
+    def _comb(self) -> Comb:
+        period, slots, grid = self.burst.period, self.burst.slots, self.grid
+        lines = 0.25 + np.arange(-period, period) / period  # in symbol rates
+        lines = lines[abs(lines) < _MAIN_LOBE]
+        sizes = pulse_spectrum(lines) / np.linalg.norm(pulse_spectrum(lines))
+        weights = sizes * np.exp(2j * np.pi * lines * np.arange(2 * period)[:, None] / 2)
+        step = max(1, round(_TUNING_STEP * period)) * self._spacing
+        count = max(0, math.ceil(grid.most_offset / step - 0.5))
+        return Comb(
+            lines=lines * slots,
+            weights=np.tile(weights, (grid.symbol_lengths.size, 1, 1)).astype(np.complex64),
+            slides=(1 / grid.symbol_lengths[:, None] - 1) * lines * slots,
+            tunings=np.arange(-count, count + 1) * step,
+            reach=min(self._spacing / 2 + 2, grid.most_frequency),
+            grain=period * grid.samples_per_symbol,
+        )
 
     def candidates(self, view: View) -> tuple[list[Candidate], Track | None]:
-        found: list[Candidate] = []
-        best: list[Track] = []
-        for setting, (tuning, symbol_length) in enumerate(self._settings):
-            candidates, strongest = self.carrier.candidates(self._channels(view, tuning, symbol_length))
-            for candidate in candidates:
-                track = candidate.track._replace(frequency=candidate.track.frequency / symbol_length + tuning)
-                found.append(candidate._replace(track=track, channel=setting * self._moments + candidate.channel))
-            if strongest:
-                best.append(strongest._replace(frequency=strongest.frequency + tuning))
-        return self._distinct(found), max(best, key=lambda track: track.power, default=None)
+        return self.carrier.candidates(view.samples, view.spectrum)
 
     def profile(self, view: View, track: Track) -> tuple[Doubles, Doubles]:
-        return self.carrier.profile(self._channels(view, 0, 1), track)
-
-    def _channels(self, view: View, tuning: float, symbol_length: float) -> Samples:
-        """The matched filter's output once a period, at each moment, without the comb's own quarter turns."""
-        tuned = (
-            Track(0, tuning, 0, 0).remove(view.samples, view.samples.size / self.grid.span) if tuning else view.samples
-        )
-        filtered = self._filtered(tuned, 0, symbol_length / 2, 2 * self.grid.symbols)
-        return np.multiply(filtered.reshape(self._periods, self._moments).T, self._turns, order="C")
-
-    def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
-        """A strong burst shows in the settings next to its own too."""
-        kept: list[Candidate] = []
-        for candidate in sorted(candidates, key=lambda candidate: -candidate.track.power):
-            setting = candidate.channel // self._moments
-            elsewhere = (other for other in kept if other.channel // self._moments != setting)
-            if all(self.apart(other.track, candidate.track) > 3 + other.width for other in elsewhere):
-                kept.append(candidate)
-        return kept
+        return self.carrier.profile(view.samples, track)
 
     def peaks(self, view: View, candidate: Candidate) -> Peaks:
         period = self.burst.period
-        setting, moment = divmod(candidate.channel, self._moments)
-        tuning, symbol_length = self._settings[setting]
-        first = moment / 2 * symbol_length
+        symbol_length = float(self.grid.symbol_lengths[candidate.symbol_length])
+        first = candidate.channel / 2
         spacing = self._spacing / symbol_length
         track = candidate.track
         still = track.remove(view.samples, view.samples.size / self.grid.span)
@@ -101,7 +85,7 @@ class CombSearch(Search):
         most = math.ceil(self._tuning_reach / spacing) + 1
         shifts = np.arange(-most, most + 1)
         frequencies = track.frequency + shifts * spacing
-        possible = (abs(frequencies - tuning) <= self._tuning_reach) & (abs(frequencies) <= self.grid.most_frequency)
+        possible = (abs(shifts * spacing) <= self._tuning_reach + 1) & (abs(frequencies) <= self.grid.most_frequency)
         shifts = shifts[possible] if possible.any() else np.zeros(1, int)
         turns = np.exp(-2j * np.pi * shifts[:, None] * np.arange(period) / period).astype(np.complex64)
         heights = np.einsum("sp,pl->sl", turns, correlations).real

@@ -1,9 +1,34 @@
-"""The two inner loops of the carrier search."""
+"""The inner loops of the carrier search."""
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, Samples, read_only
+from ..support.arrays import Floats, Indices, Samples, read_only, rows
 from ..support.jit import kernel
+
+_TILE = 1024  # bins at a time, which stay in cache
+
+
+def comb_power(spectra: Floats, firsts: Indices, weights: Samples, count: int) -> Floats:
+    """The power (channels, pieces, count) of weighted sums of some lines of a spectrogram.
+
+    `spectra` is (real and imaginary, pieces, bins), and `weights` (channels, pieces, lines). Line i runs over `count`
+    bins from `firsts[i]`.
+    """
+    fits = firsts.min() >= 0 and firsts.max() + count <= spectra.shape[2]
+    if not fits or len(spectra) != 2 or weights.shape[1:] != (spectra.shape[1], firsts.size):
+        raise ValueError("comb_power was given inconsistent shapes")
+    out = np.empty((len(weights), spectra.shape[1], count), np.float32)
+    _comb_power(read_only(spectra), read_only(firsts), read_only(weights), np.empty((2, _TILE), np.float32), out)
+    return out
+
+
+def run_means(power: Floats, factor: int) -> Floats:
+    """Of each 2 or 3 neighbours along the last of three axes. What is left over is dropped."""
+    if factor not in (2, 3):
+        raise ValueError("run_means takes a factor of 2 or 3")
+    out = np.empty((*power.shape[:2], power.shape[2] // factor), np.float32)
+    _run_means(rows(read_only(power)), factor, rows(out))
+    return out
 
 
 def best_line_sums(power: Floats, pieces: Indices, shifts: Indices, scales: Floats) -> Floats:
@@ -41,15 +66,49 @@ def window_powers(series: Samples, turns: Samples, scales: Floats, width: int) -
 def load_kernels() -> None:
     ones = np.ones(1, np.float32)
     best_line_sums(np.ones((1, 1, 1), np.float32), np.zeros((1, 4), np.int64), np.zeros((1, 4), np.int64), ones)
+    run_means(comb_power(np.ones((2, 1, 2), np.float32), np.zeros(1, np.int64), np.ones((1, 1, 1), np.complex64), 2), 2)
     window_powers(np.ones((1, 1), np.complex64), np.ones((1, 1), np.complex64), ones, 1)
+
+
+@kernel
+def _comb_power(spectra: Floats, firsts: Indices, weights: Samples, sums: Floats, out: Floats) -> None:
+    channels, pieces, count = out.shape
+    real, imaginary = sums[0], sums[1]
+    for piece in range(pieces):
+        for tile in range(0, count, _TILE):
+            size = min(_TILE, count - tile)
+            for channel in range(channels):
+                for i in range(size):
+                    real[i] = imaginary[i] = 0
+                for line in range(firsts.size):
+                    a, b = weights[channel, piece, line].real, weights[channel, piece, line].imag
+                    x, y = spectra[0, piece, firsts[line] + tile :], spectra[1, piece, firsts[line] + tile :]
+                    for i in range(size):
+                        real[i] += a * x[i] - b * y[i]
+                        imaginary[i] += a * y[i] + b * x[i]
+                power = out[channel, piece, tile:]
+                for i in range(size):
+                    power[i] = real[i] * real[i] + imaginary[i] * imaginary[i]
+
+
+@kernel
+def _run_means(power: Floats, factor: int, out: Floats) -> None:
+    for row in range(len(out)):
+        values, means = power[row], out[row]
+        if factor == 2:  # a constant stride vectorises
+            for i in range(means.size):
+                means[i] = (values[2 * i] + values[2 * i + 1]) * np.float32(1 / 2)
+        else:
+            for i in range(means.size):
+                means[i] = (values[3 * i] + values[3 * i + 1] + values[3 * i + 2]) * np.float32(1 / 3)
 
 
 @kernel
 def _line_sums(power: Floats, pieces: Indices, shifts: Indices, scales: Floats, margin: int, best: Floats) -> None:
     bins = power.shape[2]
     for channel in range(len(power)):
-        for first in range(margin, bins - margin, 1024):  # in tiles that stay in cache
-            out = best[channel, first : min(first + 1024, bins - margin)]
+        for first in range(margin, bins - margin, _TILE):
+            out = best[channel, first : min(first + _TILE, bins - margin)]
             for line in range(scales.size):
                 piece, shift, scale = pieces[line], shifts[line], scales[line]
                 a = power[channel, piece[0], first + shift[0] :]

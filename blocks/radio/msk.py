@@ -110,6 +110,11 @@ class MskBurst(Layout):
         return [np.asarray(1j * points * excess / math.sqrt(self.slots), np.complex64)]
 
 
+def pulse_spectrum(f: Doubles) -> Doubles:
+    """Of the half sine, with f in symbol rates."""
+    return np.asarray(np.sinc(2 * f - 0.5) + np.sinc(2 * f + 0.5))
+
+
 @cache
 def matched_filter(samples_per_symbol: int) -> Filter:
     """The half sine, two symbols long. It serves GMSK as well."""
@@ -120,7 +125,7 @@ def matched_filter(samples_per_symbol: int) -> Filter:
 def _main_lobe_pulse() -> Filter:
     """The half sine without its side lobes, which a receiver's tuner removes."""
     frequencies = (np.arange(48) + 0.5) / 64
-    spectrum = np.sinc(2 * frequencies - 0.5) + np.sinc(2 * frequencies + 0.5)
+    spectrum = pulse_spectrum(frequencies)
 
     def response(t: Doubles) -> Doubles:
         return np.asarray((np.cos(2 * np.pi * t[..., None] * frequencies) * spectrum).sum(axis=-1) / 32)

@@ -60,10 +60,6 @@ class Search(ABC):
     def profile(self, view: View, track: Track) -> tuple[Doubles, Doubles]:
         """For pictures: frequencies, and the first step's evidence at each, at a track's time and drift."""
 
-    def apart(self, one: Track, other: Track) -> float:
-        """In frequency, as far as the first step can tell."""
-        return self.carrier.apart(one, other)
-
     def fits(self, view: View, candidate: Candidate) -> list[Fit]:
         """The starts that are worth decoding, best first. They may lie partly outside the segment."""
         peaks = self.peaks(view, candidate)

@@ -41,7 +41,7 @@ class Delivered:
 
 class Sightings:
     def __init__(self, search: Search) -> None:
-        self._apart = search.apart
+        self._apart = search.carrier.apart
         self._slots = search.burst.slots
         self.open: list[Sighting] = []
         self.delivered: list[Delivered] = []

@@ -7,6 +7,7 @@ from scipy import fft
 
 from ..support.arrays import Doubles, Samples
 from .carrier import Candidate, CarrierSearch
+from .coarse_search import Comb
 from .ranges import Grid
 from .search import Peaks, Search, stretched
 from .track import Track
@@ -23,7 +24,10 @@ class TimingSearch(Search):
         super().__init__(burst, grid)
         narrow = fft.next_fast_len(max(64, math.ceil(2 * grid.half_band * grid.span)))
         self._narrow_bins = grid.symbols // 4 + np.rint(fft.fftfreq(narrow, 1 / narrow)).astype(int)
-        self.carrier = CarrierSearch(grid, burst.sweep, 1, narrow, grid.most_frequency)
+        one_line = Comb(
+            np.zeros(1), np.ones((1, 1, 1), np.complex64), np.zeros((1, 1)), np.zeros(1), grid.most_frequency
+        )
+        self.carrier = CarrierSearch(grid, burst.sweep, narrow, one_line)
         self.sync_cells = 0.5 * burst.slots * grid.symbol_lengths.size
         self.sync_share = burst.data_amplitude**2
 
@@ -69,5 +73,5 @@ class TimingSearch(Search):
         return self.carrier.profile(self._narrow(view), track)
 
     def _narrow(self, view: View) -> Samples:
-        """The band in which the carrier can lie, as the one channel of its search."""
-        return np.asarray(fft.ifft(view.spectrum.take(self._narrow_bins, mode="wrap"), overwrite_x=True)[None])
+        """The band in which the carrier can lie."""
+        return np.asarray(fft.ifft(view.spectrum.take(self._narrow_bins, mode="wrap"), overwrite_x=True))

@@ -1,0 +1,174 @@
+"""Where in a segment a carrier may lie: the power of a burst's four quarters, added along lines of a spectrogram.
+
+That is cheap, is nearly as sensitive as a coherent search, and serves a carrier that fades too.
+Time is in burst lengths from the start of a segment, and frequency in cycles per burst length.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..support.arrays import Doubles, Floats, Indices, Samples
+from .line_sums import best_line_sums, comb_power, run_means
+from .ranges import HOP, cell_centres
+
+WINDOWS = round(8 * HOP) + 1  # an eighth of a burst apart
+FADING_WIDTHS = (8, 24, 72)
+
+_QUARTERS = np.array([-3, -1, 1, 3]) / 8  # their middles, from the window's
+_DRIFT_STEP = 16 / 3
+_BINS_A_FLOOR = 256
+_FADING_PLACES = 12
+
+
+class Comb(NamedTuple):
+    """The spectral lines that a waveform's regular pilots make. A plain carrier is a comb of one line.
+
+    Each channel is a guess at the pilots' timing, which sets the lines' phases.
+    """
+
+    lines: Doubles  # their frequencies, from the burst's own
+    weights: Samples  # (symbol lengths, channels, lines), at the start of the segment; each row has unit norm
+    slides: Doubles  # (symbol lengths, lines): how far each line is moved by that error of the clock
+    tunings: Doubles  # the burst's frequency is sought about each of these,
+    reach: float  # to this far
+    grain: int = 1  # samples after which the lines are in step again
+
+
+class Places(NamedTuple):
+    """Where the quarters' power adds up best."""
+
+    symbol_lengths: Indices  # into the comb's
+    channels: Indices
+    centres: Doubles
+    frequencies: Doubles
+    drifts: Doubles
+    powers: Floats  # over the noise's
+
+    def picked(self, which: np.ndarray) -> "Places":
+        return Places._make(column[which] for column in self)
+
+
+class Survey(NamedTuple):
+    places: list[Places]  # of steady carriers, and then for each of the FADING_WIDTHS
+    levels: Floats  # each quarter's noise, as the power of its sum
+    frequencies: Doubles
+    gains: Floats  # that bring the noise at those frequencies down to the common level
+
+
+class CoarseSearch:
+    """For a stream of `size` samples across `span` burst lengths, with drifts of up to `most_drift`."""
+
+    def __init__(self, comb: Comb, size: int, span: float, most_drift: float, most_places: int) -> None:
+        self._comb, self._most_drift, self._most_places = comb, most_drift, most_places
+        rate = size / span
+        self.quarter = max(1, round(rate / 4))
+        self.first = (span - 1 - HOP) / 2  # where the first window starts
+        firsts = np.minimum((self.first + np.arange(WINDOWS + 6) / 8) * rate, size - self.quarter)
+        self.firsts = (firsts // comb.grain).astype(int) * comb.grain
+        self._transform = 4 * comb.grain * fft.next_fast_len(math.ceil(self.quarter / 2 / comb.grain))
+        self._bin = rate / self._transform
+
+        self._half = math.ceil((comb.reach + 3 / 8 * most_drift + 2 * FADING_WIDTHS[-1]) / self._bin)
+        self._tuning_bins = np.rint(comb.tunings / self._bin).astype(np.int64)
+        self._line_bins = np.rint(comb.lines / self._bin).astype(np.int64)
+        self._outermost = self._half + int(abs(self._tuning_bins).max() + abs(self._line_bins).max())
+        # The noise's level is taken where the stronger lines can be.
+        lit = abs(comb.tunings).max() + comb.reach + 0.6 * abs(comb.lines).max() + 16
+        self._lit = min(self._outermost, round(lit / self._bin), self._transform // 2)
+        middles = (self.firsts + self.quarter / 2) / rate
+        turns = np.exp(-2j * np.pi * comb.slides[:, None, None, :] * middles[:, None])
+        self._weights = (comb.weights[:, :, None, :] * turns).astype(np.complex64)
+
+    def survey(self, stream: Samples) -> Survey | None:
+        """None if the stream is silent."""
+        spectra = self._spectrogram(stream)
+        levels, gains = self._levels(spectra)
+        if not levels.any():
+            return None
+        if gains.min() < 1:
+            spectra *= gains.repeat(_BINS_A_FLOOR)[: spectra.shape[2]]
+        found: list[list[Places]] = [[] for _ in range(1 + len(FADING_WIDTHS))]
+        for tuning in self._tuning_bins.tolist():
+            firsts = self._outermost + tuning + self._line_bins - self._half
+            for length, weights in enumerate(self._weights):
+                power = comb_power(spectra, firsts, weights, 2 * self._half + 1)
+                for kind, (stride, averaged) in enumerate(_by_width(power)):
+                    found[kind].append(self._places(averaged, stride, levels, tuning, length))
+        most = [self._most_places] + [_FADING_PLACES] * len(FADING_WIDTHS)
+        frequencies = ((np.arange(gains.size) + 0.5) * _BINS_A_FLOOR - self._outermost) * self._bin
+        return Survey(list(map(_strongest, found, most)), levels, frequencies, gains)
+
+    def _spectrogram(self, stream: Samples) -> Floats:
+        """(real and imaginary, quarters, bins), from the lowest frequency that any line can have."""
+        quarters = np.zeros((self.firsts.size, self._transform), np.complex64)
+        for row, first in zip(quarters, self.firsts, strict=True):
+            row[: self.quarter] = stream[first : first + self.quarter]
+        quarters = fft.fft(quarters, overwrite_x=True)
+        spectra = np.zeros((2, self.firsts.size, 2 * self._outermost + 1), np.float32)
+        middle, half = self._outermost, min(self._outermost, self._transform // 2 - 1)
+        for part, values in zip(spectra, (quarters.real, quarters.imag), strict=True):
+            part[:, middle : middle + half + 1] = values[:, : half + 1]
+            part[:, middle - half : middle] = values[:, self._transform - half :]
+        return spectra
+
+    def _levels(self, spectra: Floats) -> tuple[Floats, Floats]:
+        """Each quarter's noise, and a gain for each run of bins."""
+        step = 2 * (1 + self._lit // 4096)
+        inside = np.square(spectra[:, :, self._outermost - self._lit : self._outermost + self._lit : step]).sum(axis=0)
+        medians = np.median(inside[:, :: 1 + inside.shape[1] // 256], axis=1)
+        # The mean is the more exact, once the few strong lines are cut down.
+        levels = np.minimum(inside, 8 * medians[:, None]).mean(axis=1)
+        total = np.square(spectra[:, :, ::4]).sum(axis=(0, 1)) / max(float(levels.sum()), 1e-30)
+        runs = np.pad(total, (0, -total.size % (_BINS_A_FLOOR // 4)), "reflect").reshape(-1, _BINS_A_FLOOR // 4)
+        floors = 1.04 * np.sort(runs, axis=1)[:, _BINS_A_FLOOR // 8]
+        return levels, (np.where(floors > 1.25, floors, 1) ** -0.5).astype(np.float32)
+
+    def _places(self, power: Floats, stride: int, levels: Floats, tuning: int, length: int) -> Places:
+        """The lines through (channels, quarters, cells) that stand out. Its cells are `stride` bins apart."""
+        cell = stride * self._bin
+        drifts = cell_centres(self._most_drift, _DRIFT_STEP * stride)
+        windows = np.repeat(np.arange(WINDOWS), drifts.size)
+        drifts = np.tile(drifts, WINDOWS)
+        pieces = windows[:, None] + 2 * np.arange(4)
+        shifts = np.rint(drifts[:, None] * _QUARTERS / cell).astype(np.int64)
+        noise = levels[pieces].sum(axis=1)
+        scales = np.where(noise > 1e-3 * noise.max(), 1 / np.maximum(noise, 1e-30), 0).astype(np.float32)
+
+        best = best_line_sums(power, pieces, shifts, scales).ravel()
+        at = np.flatnonzero(best[1:-1] > (2.7 if stride == 1 else 1 + 1.9 / math.sqrt(stride))) + 1
+        channels, cells = np.divmod(at, power.shape[2])
+        frequencies = (cells * stride + (stride - 0.5 if stride > 1 else 0) - self._half) * self._bin
+        peaks = (best[at] >= best[at + 1]) & (best[at] > best[at - 1]) & (abs(frequencies) <= self._comb.reach + cell)
+        kept = np.flatnonzero(peaks)
+        kept = kept[np.argsort(-best[at[kept]])[: self._most_places if stride == 1 else _FADING_PLACES]]
+        sums = power[channels[kept, None, None], pieces, cells[kept, None, None] + shifts].sum(axis=2) * scales
+        lines = sums.argmax(axis=1)
+        return Places(
+            symbol_lengths=np.full(kept.size, length),
+            channels=channels[kept],
+            centres=self.first + 0.5 + windows[lines] / 8,
+            frequencies=frequencies[kept] + tuning * self._bin,
+            drifts=drifts[lines],
+            powers=best[at[kept]],
+        )
+
+
+def _by_width(power: Floats) -> Iterator[tuple[int, Floats]]:
+    """The power as it is, and then averaged over bands of each of the FADING_WIDTHS, which overlap by half."""
+    yield 1, power
+    stride = 1
+    for factor in (2, 3, 3):
+        power = run_means(power, factor)
+        stride *= factor
+        bands = power[:, :, 1:] + power[:, :, :-1]
+        bands *= 0.5
+        yield stride, bands
+
+
+def _strongest(found: list[Places], most: int) -> Places:
+    places = Places._make(map(np.concatenate, zip(*found, strict=True)))
+    return places.picked(np.argsort(-places.powers)[:most])
