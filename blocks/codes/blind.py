@@ -56,4 +56,4 @@ class BurstDecoder:
         return sent if beyond_noise(self.code, symbols, sent, doubt) else None
 
     def beliefs(self, symbols: Floats) -> Floats | None:
-        return self.code.beliefs(symbols) if hasattr(self.code, "beliefs") else None
+        return self.code.beliefs(symbols) if isinstance(self.code, MultilevelCode) else None

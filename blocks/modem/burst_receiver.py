@@ -18,6 +18,7 @@ from ..radio.waveform import DEFAULT_SYMBOL_RATE, check_rates
 from ..radio.waveforms import layout_of
 from ..runtime import SYMBOLS, Composite, Frames
 from ..support.checks import one_of
+from ..support.memory import keep_freed_memory
 from ..support.notices import Notices
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class BurstFinder(IqBlock):
         from ..radio.line_sums import load_kernels
 
         super().prepare()
+        keep_freed_memory()
         load_kernels()
         warm_up(self.code)
         BurstDecoder(self.code).beliefs(np.ones(self.code.n, np.float32))

@@ -167,8 +167,11 @@ class Acquisition:
         candidates, strongest = self.search.candidates(view)
         if strongest:
             self._note(min(strongest.power / self.search.carrier.threshold, 0.99), strongest, index)
-        successes = failures = 0
+        cancelled: list[Track] = []
+        failures = 0
         for candidate in candidates:
+            if any(self.search.carrier.apart(candidate.track, other) < 3 + candidate.width for other in cancelled):
+                continue  # this view is older than that
             track = self._in_stream(candidate.track, index)
             sighting = self._sightings.find(track, candidate.width, index)
             if sighting:
@@ -180,17 +183,17 @@ class Acquisition:
                     self.shed += 1
                 seen.add(self._sightings.note(sighting, track, candidate.width, index))
                 continue
-            if successes and failures >= 2:
+            if cancelled and failures >= 2:
                 break  # the rest stand a better chance in what is left now
             self._budget.tries -= 1
             sighting = self._sightings.note(sighting, track, candidate.width, index)
             seen.add(sighting)
             reading = self._read(view, candidate, sighting, index)
             if reading and self._deliver(reading, sighting, index):
-                successes += 1
+                cancelled.append(reading.fit.track)
             elif reading:
                 failures += 1
-        return successes > 0
+        return bool(cancelled)
 
     def _worth_another_try(self, sighting: Sighting, track: Track, index: int) -> bool:
         if sighting.start is not None and not self._is_whole(sighting.start, index):
@@ -200,7 +203,8 @@ class Acquisition:
 
     def _read(self, view: View, candidate: Candidate, sighting: Sighting, index: int) -> Reading | None:
         """The reading that decoded, or else the likeliest; None if the burst is not whole in this segment."""
-        likeliest = None
+        likeliest: Reading | None = None
+        sighting.start = sighting.reading = None
         for rank, fit in enumerate(filter(self._in_range, self.search.fits(view, candidate))):
             start = self._segments.origin(index) + fit.start
             if fit.certain and rank == 0:
@@ -217,7 +221,9 @@ class Acquisition:
                 return reading
             self._note(1, fit.track, index)
             likeliest = likeliest or reading
-        sighting.reading = likeliest or sighting.reading
+        sighting.reading = likeliest
+        if likeliest and not likeliest.fit.certain:
+            sighting.start = None
         return likeliest
 
     def _try_thoroughly(self, index: int) -> bool:

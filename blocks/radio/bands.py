@@ -66,6 +66,6 @@ def fit_phase(sums: np.ndarray, times: Doubles, variance: float, drift: tuple[fl
         slope = 2 * (centred * (turned * total.conjugate()).imag).sum(axis=1) / variance - prior * (fitted - expected)
         step = (slope / (2 * abs(total) ** 2 / variance * spread + prior + 1e-9)).clip([-0.3, -1.5], [0.3, 1.5])
         fitted += step
-        if abs(step).max() < 1e-3:
+        if abs(step).max() < 0.01:
             break
     return float(fitted[0]), float(fitted[1])

@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..support.arrays import Doubles, Floats, Samples
 from .bands import energy_evidence, fit_phase, strongest_band
-from .coarse_search import FADING_WIDTHS, WINDOWS, CoarseSearch, Comb, Places, Survey
+from .coarse_search import FADING_WIDTHS, WINDOWS, CoarseSearch, Comb, Places, Survey, inverses
 from .line_sums import window_powers
 from .ranges import Grid, cell_centres
 from .track import Track
@@ -59,7 +59,7 @@ class CarrierSearch:
         frequencies = 2 * comb.reach * comb.tunings.size * lengths * max(1, channels / 1.3)
         self.cells = 28 * frequencies * (1 + grid.most_drift / 1.5)  # that noise has its own try in
         self.threshold = math.log(self.cells / _FALSE_ALARMS)
-        self._fading_threshold = math.log(frequencies * (1 + grid.most_drift / 8) / _FALSE_ALARMS) + 3.2
+        self._fading_threshold = math.log(frequencies * (1 + grid.most_drift / 8) / _FALSE_ALARMS) + 2.2
         most_places = int(np.clip(frequencies * (1 + self._drift_reach / 1.5) / 5000, 32, 96))
         self._coarse = CoarseSearch(comb, size, grid.span, self._drift_reach, most_places)
 
@@ -95,7 +95,7 @@ class CarrierSearch:
         step = 1 / (2 * self._grid.span)
         bins = np.arange(-round(self._comb.reach / step), round(self._comb.reach / step) + 1)
         lines = spectrum.take(np.rint(self._comb.lines / step).astype(int)[:, None] + bins, mode="wrap")
-        return bins * step, (abs(self._comb.weights[0] @ lines) ** 2).max(axis=0)
+        return np.asarray(bins * step, float), (abs(self._comb.weights[0] @ lines) ** 2).max(axis=0)
 
     def _distinct(self, candidates: list[Candidate]) -> list[Candidate]:
         """Strongest first, and without those that are only a stronger one's side lobes."""
@@ -114,8 +114,9 @@ class CarrierSearch:
     def _explains(self, strong: Candidate, track: Track, width: float) -> bool:
         distance = max(0.0, self.apart(strong.track, track) - (strong.width + width) / 2 - 3)
         leak = strong.track.power / (1 + distance**2)
-        if distance == 0 and not width and strong.width and track.power > strong.track.power - 6:
-            return False  # too close to tell whether it fades, so both are tried
+        undecided = track.power > strong.track.power - 8 and strong.track.power < 4 * self.threshold
+        if distance == 0 and bool(width) != bool(strong.width) and undecided:
+            return False  # too weak to tell whether it fades, so both are tried
         return leak >= (0.7 if width else 1) * track.power
 
     def _variances(self, stream: Samples) -> Floats:
@@ -170,7 +171,7 @@ class CarrierSearch:
         width = round(self._per_burst / 4)
         running = np.r_[0, noise.cumsum()][::4]
         totals = running[width:] - running[:-width]
-        scales = np.where(totals > 1e-3 * totals.max(), 1 / np.maximum(totals, 1e-30), 0).astype(np.float32)
+        scales = inverses(totals)
         powers = window_powers(series.reshape(len(series), -1, 4).sum(axis=2), turns, scales, width)
         powers = powers.reshape(len(series), -1)
         evidence = powers.max(axis=1)
@@ -210,7 +211,7 @@ class CarrierSearch:
         """The places whose power stands out over a band, and which no steady carrier explains."""
         common, noise = look.common, look.noise
         rough = energy_evidence(places.powers, width + 2)
-        places = places.picked(rough > self._fading_threshold - 3)  # they are in order, so `rough` still fits
+        places = places.picked(rough > self._fading_threshold - 4)  # they are in order, so `rough` still fits
         if not places.channels.size:
             return []
         rate = self._zoom / self._grid.span

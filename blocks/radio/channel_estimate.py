@@ -55,24 +55,28 @@ def estimate_channel(sums: np.ndarray, weights: Doubles, drift: tuple[float, flo
     still = sums * turns.conj()
     steady = Estimate(turns * still.sum() / total, np.full(sums.size, 1.5 / total), frequency, bend, 0, 3)
     rest = still - weights * still.sum() / total
-    if strongest_band(rest[None], weights[None], 1).evidence < _WORTH_TRACKING + 1:
+    change = strongest_band(rest[None], weights[None], 1)
+    if change.evidence < _WORTH_TRACKING + 1.5:
         return steady
 
     energy = abs(still.sum()) ** 2 / total
-    power = max(float((abs(sums) ** 2 / np.maximum(weights, 1e-9 * total)).sum()) - sums.size, energy, 4) / total
-    best = energy - 1 - np.log(max(energy, 1)) + _WORTH_TRACKING, steady
+    beyond_noise = float((abs(sums) ** 2 / np.maximum(weights, 1e-9 * total)).sum()) - sums.size
+    power = max(beyond_noise, energy, 4) / total
+    options = [(energy - 1 - np.log(max(energy, 1)) + _WORTH_TRACKING, steady)]
+    # Only the models that are near what is seen are worth their cost.
+    share = min(1, (change.evidence + change.width) / (power * total))
     for model in _BESIDE_A_STEADY_PART:
-        if model.width <= sums.size / 2:
-            best = max(best, _under(model, still, weights, power, turns, frequency, bend), key=lambda pair: pair[0])
-
-    # Without a steady part, the strongest frequency is no guide to the middle of the band.
-    band = strongest_band(sums[None], weights[None], width / 2 + 4)
-    turns = np.exp(2j * np.pi * times * band.frequency)
-    for wider in (1, 1.4, 2.5):
-        model = Model(1, min(band.width * wider, 0.75 * sums.size))
-        option = _under(model, sums * turns.conj(), weights, power, turns, band.frequency, 0)
-        best = max(best, option, key=lambda pair: pair[0])
-    return best[1]
+        near = share < 0.9 if model.wanders else share / 12 < model.share < 12 * max(share, 1e-3)
+        if near and (model.wanders or change.width / 2.5 < model.width <= min(8 * change.width, sums.size / 2)):
+            options.append(_under(model, still, weights, power, turns, frequency, bend))
+    if share > 0.03:
+        # Without a steady part, the strongest frequency is no guide to the middle of the band.
+        band = strongest_band(sums[None], weights[None], width / 2 + 4)
+        turns = np.exp(2j * np.pi * times * band.frequency)
+        for wider in (1, 1.4, 2.5):
+            model = Model(1, min(band.width * wider, 0.75 * sums.size))
+            options.append(_under(model, sums * turns.conj(), weights, power, turns, band.frequency, 0))
+    return max(options, key=lambda option: option[0])[1]
 
 
 def _peak_frequency(sums: np.ndarray, reach: float) -> float:
@@ -89,13 +93,13 @@ def _under(
     strengths, rotation = np.linalg.eigh(basis.T @ (weights[:, None] * basis))
     strengths = np.maximum(strengths, 0)
     shapes = basis @ rotation
-    parts = (shapes * still[:, None]).sum(axis=0)
+    parts = still.real @ shapes + 1j * (still.imag @ shapes)
     powers = power * _POWERS[:, None]
     shrinks = powers / (1 + powers * strengths)
     likelihoods = (shrinks * abs(parts) ** 2 - np.log1p(powers * strengths)).sum(axis=1)
     shrink = shrinks[likelihoods.argmax()]
-    gains = turns * (shapes * (shrink * parts)).sum(axis=1)
-    variances = (shapes**2 * shrink).sum(axis=1)
+    gains = turns * (shapes @ (shrink * parts.real) + 1j * (shapes @ (shrink * parts.imag)))
+    variances = shapes**2 @ shrink
     freedom = 2 * float((shrink * strengths).sum()) + 2
     return float(likelihoods.max()), Estimate(gains, variances, frequency, drift, model.width, freedom)
 
@@ -106,5 +110,5 @@ def _basis(model: Model, count: int) -> Doubles:
     lags = abs(np.arange(count)[:, None] - np.arange(count)) / count
     changing = np.exp(-np.pi * model.width * lags) if model.wanders else np.sinc(model.width * lags)
     strengths, shapes = np.linalg.eigh(1 - model.share + model.share * changing)
-    kept = np.flatnonzero(strengths > 1e-7 * strengths[-1])[-24 if model.wanders else 0 :]
+    kept = np.flatnonzero(strengths > 1e-6 * strengths[-1])[-16 if model.wanders else 0 :]
     return np.asarray(shapes[:, kept] * np.sqrt(strengths[kept]))

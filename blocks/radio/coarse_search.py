@@ -6,6 +6,7 @@ Time is in burst lengths from the start of a segment, and frequency in cycles pe
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +92,14 @@ class CoarseSearch:
             return None
         if gains.min() < 1:
             spectra *= gains.repeat(_BINS_A_FLOOR)[: spectra.shape[2]]
+        scales = inverses(levels[np.arange(WINDOWS)[:, None] + 2 * np.arange(4)].sum(axis=1))
         found: list[list[Places]] = [[] for _ in range(1 + len(FADING_WIDTHS))]
         for tuning in self._tuning_bins.tolist():
             firsts = self._outermost + tuning + self._line_bins - self._half
             for length, weights in enumerate(self._weights):
                 power = comb_power(spectra, firsts, weights, 2 * self._half + 1)
                 for kind, (stride, averaged) in enumerate(_by_width(power)):
-                    found[kind].append(self._places(averaged, stride, levels, tuning, length))
+                    found[kind].append(self._places(averaged, stride, scales, tuning, length))
         most = [self._most_places] + [_FADING_PLACES] * len(FADING_WIDTHS)
         frequencies = ((np.arange(gains.size) + 0.5) * _BINS_A_FLOOR - self._outermost) * self._bin
         return Survey(list(map(_strongest, found, most)), levels, frequencies, gains)
@@ -127,16 +129,11 @@ class CoarseSearch:
         floors = 1.04 * np.sort(runs, axis=1)[:, _BINS_A_FLOOR // 8]
         return levels, (np.where(floors > 1.25, floors, 1) ** -0.5).astype(np.float32)
 
-    def _places(self, power: Floats, stride: int, levels: Floats, tuning: int, length: int) -> Places:
+    def _places(self, power: Floats, stride: int, window_scales: Floats, tuning: int, length: int) -> Places:
         """The lines through (channels, quarters, cells) that stand out. Its cells are `stride` bins apart."""
         cell = stride * self._bin
-        drifts = cell_centres(self._most_drift, _DRIFT_STEP * stride)
-        windows = np.repeat(np.arange(WINDOWS), drifts.size)
-        drifts = np.tile(drifts, WINDOWS)
-        pieces = windows[:, None] + 2 * np.arange(4)
-        shifts = np.rint(drifts[:, None] * _QUARTERS / cell).astype(np.int64)
-        noise = levels[pieces].sum(axis=1)
-        scales = np.where(noise > 1e-3 * noise.max(), 1 / np.maximum(noise, 1e-30), 0).astype(np.float32)
+        windows, drifts, pieces, shifts = _lines(self._most_drift, cell, stride)
+        scales = window_scales[windows]
 
         best = best_line_sums(power, pieces, shifts, scales).ravel()
         at = np.flatnonzero(best[1:-1] > (2.7 if stride == 1 else 1 + 1.9 / math.sqrt(stride))) + 1
@@ -155,6 +152,21 @@ class CoarseSearch:
             drifts=drifts[lines],
             powers=best[at[kept]],
         )
+
+
+def inverses(noises: np.ndarray) -> Floats:
+    """1 over each window's noise, but 0 for a window that is as good as silent."""
+    return np.where(noises > 1e-3 * noises.max(), 1 / np.maximum(noises, 1e-30), 0).astype(np.float32)
+
+
+@lru_cache(maxsize=64)
+def _lines(most_drift: float, cell: float, stride: int) -> tuple[Indices, Doubles, Indices, Indices]:
+    """For each line through cells this wide: its window, its drift, its four quarters, and its shift in each."""
+    drifts = cell_centres(most_drift, _DRIFT_STEP * stride)
+    windows = np.repeat(np.arange(WINDOWS), drifts.size)
+    drifts = np.tile(drifts, WINDOWS)
+    shifts = np.rint(drifts[:, None] * _QUARTERS / cell).astype(np.int64)
+    return windows, drifts, windows[:, None] + 2 * np.arange(4), shifts
 
 
 def _by_width(power: Floats) -> Iterator[tuple[int, Floats]]:

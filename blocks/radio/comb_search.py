@@ -57,7 +57,7 @@ class CombSearch(Search):
             lines=lines * slots,
             weights=np.tile(weights, (grid.symbol_lengths.size, 1, 1)).astype(np.complex64),
             slides=(1 / grid.symbol_lengths[:, None] - 1) * lines * slots,
-            tunings=np.arange(-count, count + 1) * step,
+            tunings=np.linspace(-count * step, count * step, 2 * count + 1),
             reach=min(self._spacing / 2 + 2, grid.most_frequency),
             grain=period * grid.samples_per_symbol,
         )
@@ -96,7 +96,9 @@ class CombSearch(Search):
         noise = self._sync_count / 2 * power_of(rows).mean(axis=0, dtype=float)
         deviations = self.window_deviations(noise, starts)
         lengths = np.full(starts.size, symbol_length)
-        return Peaks(starts, runs.max(axis=2).ravel() / deviations, lengths, shifts.repeat(_RUNS) * spacing)
+        return Peaks(
+            starts, runs.max(axis=2).ravel() / deviations, lengths, np.repeat(shifts * spacing, _RUNS).astype(float)
+        )
 
     def _around(self, centre: float) -> slice:
         return slice(max(0, round((centre - 0.5) * self._spacing)), round((centre + 0.5) * self._spacing))

@@ -72,7 +72,7 @@ class Search(ABC):
         credible = sync >= min(0.12 * self.sync_share * power, sync_noise + _CERTAIN_FROM_SYNC)
         evidence[~credible] = -np.inf
         # A strong carrier's start is often blurred by a neighbour's, so it may not overrule the sync slots.
-        ranks = np.where(credible, np.maximum(power * (shares - 1), -12) + sync, -np.inf)
+        ranks = np.where(credible, np.maximum(power * (shares - 1) / 2, -8) + sync, -np.inf)
         fits: list[Fit] = []
         for peak in np.argsort(-ranks)[:_MOST_FITS].tolist():
             if evidence[peak] < _WORTH_DECODING or ranks[peak] < ranks.max() - _FIT_MARGIN:
