@@ -23,7 +23,7 @@ def iot128():
 
 
 @pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
+def cli(monkeypatch, capfd, tmp_path):
     """Runs the psilink command in this process, in an empty folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
 
@@ -31,7 +31,7 @@ def cli(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["psilink", *map(str, arguments)])
         with pytest.raises(SystemExit) as end:
             main()
-        captured = capsys.readouterr()
+        captured = capfd.readouterr()
         assert end.value.code == expect, captured.err
         return SimpleNamespace(out=captured.out, err=captured.err)
 

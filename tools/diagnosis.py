@@ -20,6 +20,7 @@ from psilink.blocks.formats.sample_formats import FORMATS, SampleFormat
 from psilink.blocks.formats.type_detection import detect_item_type
 from psilink.blocks.radio import waveform as iq
 
+from . import console
 from .endpoints import Waveform
 from .frame_log import FrameLog
 from .reception import Chain, Reception, build_chain, check_recorded_profile, contradictions, recorded_settings
@@ -53,6 +54,21 @@ def diagnose(reception: Reception, recording: Recording | None, chain: Chain, se
         logging.disable(logging.NOTSET)
 
 
+def warn_of_wrong_signedness(chain: Chain) -> None:
+    """For input that does decode: strong frames survive this mistake, but it costs several dB."""
+    sample = chain.source.format
+    if chain.source.has_bare_samples and sample in (FORMATS["cs8"], FORMATS["cu8"]):
+        likely = _likely_type(bytes(chain.source.kept))
+        if likely in ("cs8", "cu8") and FORMATS[likely] != sample:
+            kind = "signed" if likely == "cs8" else "unsigned"
+            console.say(f"warning: the bytes look {kind}, and weak frames are lost that way; try --format {likely}")
+
+
+def _likely_type(data: bytes) -> str:
+    whole_words = data[: min(len(data), 1 << 20) // 8 * 8]
+    return detect_item_type([whole_words])[0].partition(",")[0]
+
+
 class _Diagnosis:
     def __init__(
         self, reception: Reception, recording: Recording | None, chain: Chain, data: bytes, deadline: float
@@ -65,8 +81,7 @@ class _Diagnosis:
         self._deadline = deadline
         self._format = chain.source.format or FORMATS["f32"]
         self._may_have_other_type = chain.source.has_bare_samples
-        whole_words = data[: min(len(data), 1 << 20) // 8 * 8]
-        self._likely_type = detect_item_type([whole_words])[0].partition(",")[0]
+        self._likely_type = _likely_type(data)
 
     def finding(self) -> str | None:
         for guess in self._guesses():

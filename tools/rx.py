@@ -125,6 +125,7 @@ def _run(graph: Flowgraph, chain: Chain, log: FrameLog, stats: bool) -> bool:
 
         def progress(status: RunStatus) -> None:
             if log.ok:
+                diagnosis.warn_of_wrong_signedness(chain)
                 chain.source.kept.keep(0)
             if stats:
                 show(status)

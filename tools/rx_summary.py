@@ -12,6 +12,8 @@ from .reception import Chain
 
 def say_file(file: ReceivedFile) -> None:
     place = f" Written to {file.path}." if file.path and str(file.path) != "-" else ""
+    if not file.path and file.delivery.received:
+        place = " Not written."
     title = f"File {file.number}" if file.number > 1 else "File"
     console.say(f"{title}: {file.delivery}.{place}")
 
@@ -32,6 +34,8 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead:
             console.say(f"File: {sink.delivery}.")
         elif sink.files > 1:
             console.say(f"{sink.files:,} files, of which {sink.files_intact:,} arrived whole.")
+        if log.ok and not sink.files_intact and sink.delivery.length is None:
+            console.say("No file's manifest arrived. If the sender uses --raw, add it here.")
         return sink.delivery.intact and not losses
     nothing_decodable = not log.ok and chain.source.kept.total > 0
     return not (log.lost or nothing_decodable or losses)

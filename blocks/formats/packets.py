@@ -122,10 +122,6 @@ class Reassembler:
     def is_repeat(self, frame: bytes) -> bool:
         return frame == self._last_frame
 
-    @property
-    def has_pieces(self) -> bool:
-        return bool(self._bounds)
-
     def add(self, frame: bytes) -> None:
         self._last_frame = frame
         if frame[0] >= _MANIFEST_MARK:

@@ -23,7 +23,7 @@ class Mark:
     centre_hz: float | None = None
     sample_rate: float | None = None
     format: SampleFormat | None = None
-    begins: bool = False  # another recording starts, which has nothing to do with the last
+    begins: bool = False  # another recording starts, with a clock and a centre of its own
     frame_starts: Sequence[int] = ()  # of that recording, counted from its start
 
 

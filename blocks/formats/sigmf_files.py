@@ -1,22 +1,18 @@
 """Reading SigMF recordings and archives."""
 
-import lzma
-import tarfile
 import threading
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from ..support.errors import InputError
 from ..support.notices import Notices
 from ..support.paths import check_readable, open_input
 from ..support.text import decode_text, read_text
+from .archives import Member, archive_members
 from .byte_stream import ByteStream, Input
 from .recording import Contents, Mark, Recording, report_shortfall
 from .sigmf_metadata import Metadata, parse_metadata
@@ -25,12 +21,6 @@ MAX_METADATA_BYTES = 1 << 26
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
 _SAME_FOR_ALL = ("profile", "waveform", "symbol_rate", "raw")
-
-
-class _Member(NamedTuple):
-    name: PurePosixPath
-    size: int
-    open: Callable[[], Any]
 
 
 def is_archive(path: Path) -> bool:
@@ -99,14 +89,14 @@ def _dataset(stream: ByteStream, metadata: Metadata, notices: Notices) -> Conten
 
 
 def _read_archive(path: Path) -> Recording:
-    with _members(path) as members:
+    with archive_members(path) as members:
         recordings = _recordings_in(members, path)
     first, data = recordings[0]
     return _recording([path], first, partial(_open_member, path, data.name), partial(_archive_contents, path))
 
 
 def _archive_contents(path: Path, _: threading.Event, notices: Notices) -> Contents:
-    with _members(path) as members:
+    with archive_members(path) as members:
         recordings = _recordings_in(members, path, notices)
         first = recordings[0][0]
         for metadata, data in recordings:
@@ -117,15 +107,19 @@ def _archive_contents(path: Path, _: threading.Event, notices: Notices) -> Conte
                     f"its recordings differ in their {differing[0]}; unpack {data.name}, and receive it by itself",
                 )
                 continue
-            start = Mark(sample_rate=metadata.sample_rate, format=metadata.format, frame_starts=metadata.frame_starts)
-            yield replace(start, begins=True)
+            yield Mark(
+                sample_rate=metadata.sample_rate,
+                format=metadata.format,
+                begins=True,
+                frame_starts=metadata.frame_starts,
+            )
             with data.open() as file:
                 yield from _dataset(ByteStream(file, data.size), metadata, notices)
 
 
 def _recordings_in(
-    members: dict[PurePosixPath, _Member], path: Path, notices: Notices | None = None
-) -> list[tuple[Metadata, _Member]]:
+    members: dict[PurePosixPath, Member], path: Path, notices: Notices | None = None
+) -> list[tuple[Metadata, Member]]:
     """In the archive's order. One that cannot be used is an error only if all are."""
     recordings = []
     faults = []
@@ -145,7 +139,7 @@ def _recordings_in(
     return recordings
 
 
-def _paired(meta: _Member, members: dict[PurePosixPath, _Member], path: Path) -> tuple[Metadata, _Member]:
+def _paired(meta: Member, members: dict[PurePosixPath, Member], path: Path) -> tuple[Metadata, Member]:
     label = f"{path} ({meta.name})"
     with meta.open() as file:
         metadata = parse_metadata(decode_text(file.read(MAX_METADATA_BYTES), label), label)
@@ -160,36 +154,5 @@ def _paired(meta: _Member, members: dict[PurePosixPath, _Member], path: Path) ->
 
 @contextmanager
 def _open_member(path: Path, name: PurePosixPath, _: threading.Event) -> Iterator[IO[bytes]]:
-    with _members(path) as members, members[name].open() as file:
+    with archive_members(path) as members, members[name].open() as file:
         yield file
-
-
-@contextmanager
-def _members(path: Path) -> Iterator[dict[PurePosixPath, _Member]]:
-    """They are read where they lie, so that nothing is unpacked, whatever its size or its name."""
-    try:
-        if zipfile.is_zipfile(path) and path.suffix.lower() == ".zip":
-            with zipfile.ZipFile(path) as zipped:
-                entries = zipped.infolist()
-                yield _by_name(
-                    [_Member(PurePosixPath(e.filename), e.file_size, partial(zipped.open, e)) for e in entries]
-                )
-        else:
-            with tarfile.open(path) as archive:
-                yield _by_name(list(_tar_members(archive)))
-    except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{path} is damaged or cut short: {str(error).splitlines()[0]}") from None
-
-
-def _tar_members(archive: tarfile.TarFile) -> Iterator[_Member]:
-    try:
-        for entry in archive:
-            if entry.isfile():
-                yield _Member(PurePosixPath(entry.name), entry.size, partial(archive.extractfile, entry))
-    except (tarfile.ReadError, EOFError):  # cut short: what is missing is reported when its member is read
-        return
-
-
-def _by_name(members: list[_Member]) -> dict[PurePosixPath, _Member]:
-    """Without the entries in which macOS keeps a file's attributes."""
-    return {member.name: member for member in members if not member.name.name.startswith("._")}

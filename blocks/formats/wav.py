@@ -17,7 +17,8 @@ from .recording import Contents, Mark, Recording, report_shortfall
 from .sample_formats import SampleFormat
 
 UNKNOWN_LENGTH = 0xFFFFFFFF
-MOST_BYTES = 2**32 - 64
+WRAP_BYTES = 1 << 32
+MOST_BYTES = WRAP_BYTES - 64
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _FORMS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
@@ -132,7 +133,7 @@ class _Chunks:
                     f"its header declares {length:,} bytes of samples, but more follow, and are read too; "
                     "the length has wrapped at 4 GB, or was never finished",
                 )
-            end += 1 << 32
+            end += WRAP_BYTES
         if end == start + length and not _is_placeholder(length):
             report_shortfall(end - stream.position, notices)
         elif end == start + length and stream.size is not None:

@@ -67,7 +67,7 @@ class SampleFileSource(Block):
             self._check_format()
         position = self._timeline.position
         if mark.begins and position:
-            self._frame_starts = [position + start for start in mark.frame_starts or [0]]
+            self._frame_starts = [position + start for start in mark.frame_starts]
         return self._timeline.note(mark)
 
     def _add(self, data: bytes) -> Iterator[Frames]:

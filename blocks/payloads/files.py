@@ -119,7 +119,7 @@ class FileSink(Block):
         try:
             self._reassembler.add(payload)
         except InputError as error:
-            if not self.files and not self._reassembler.has_pieces:
+            if not self.files_intact:
                 raise
             self._notices.count_loss("foreign frames", str(error))
         if self._reassembler.complete or self._reassembler.ended:
@@ -135,6 +135,11 @@ class FileSink(Block):
         if self._bad_frames > manifests * manifest_parts(self._size):
             self._notices.count_loss("runs of lost frames", "enough frames were lost in a row to hold a whole file")
 
+    def _is_worth_keeping(self, delivery: Delivery) -> bool:
+        """Frames that are not packets at all look like an endless row of files, each of a stray piece or two."""
+        is_stray = delivery.length is None and bool(delivery.lost) and delivery.received < 4 * self._size
+        return delivery.intact or (delivery.received > 0 and not (is_stray and self.files > 1))
+
     def _finish_file(self) -> None:
         draft = self._draft
         if not draft or not self._reassembler:
@@ -144,7 +149,7 @@ class FileSink(Block):
         self.files += 1
         self.files_intact += self.delivery.intact
         place = None
-        if self.delivery.received or self.delivery.intact:
+        if self._is_worth_keeping(self.delivery):
             place = self._destination.keep(draft, self.delivery.intact)
         else:
             self._destination.discard(draft)

@@ -197,3 +197,19 @@ def test_a_recording_cannot_name_a_file_to_open(cli, tmp_path):
 def test_probe(cli, options, port, data, expected):
     with running(ArraySource(data, port), ZmqSink(f"{(address := free_address())},{options}")):
         assert expected.items() <= json.loads(cli("probe", address, "--json", "--seconds", 0.3).out).items()
+
+
+def test_wav_through_pipes_with_no_option_for_it():
+    samples = psilink("tx", "--profile", "iot40", "--waveform", "iq", "--format", "wav", input=b"hi", text=False).stdout
+    assert samples[:4] == b"RIFF"
+    assert psilink("rx", "--profile", "iot40", "--waveform", "iq", input=samples, text=False).stdout == b"hi"
+
+
+def test_forever_outlives_a_file(cli, commands, tmp_path):
+    address = free_address()
+    rx = commands.start("rx", "--input", f"{address},forever", "--output", "files/", "--quiet")
+    for text in ("one", "two"):
+        (tmp_path / "in").write_text(text)
+        cli("tx", "--input", "in", "--output", address)
+        read_until(rx.stderr, "checksum agrees")
+    assert [path.read_text() for path in sorted((tmp_path / "files").iterdir())] == ["one", "two"]

@@ -39,3 +39,14 @@ def test_an_installed_psilink_leaves_nothing_in_site_packages(monkeypatch, tmp_p
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert default_folder(Path("venv/lib/site-packages/psilink/blocks/x.py")) == str(tmp_path / "psilink")
     assert default_folder(Path("clone/blocks/x.py")) == ""
+
+
+def test_a_compilation_that_cannot_be_kept_is_not_said_to_happen_once():
+    from psilink.blocks.support.jit import kernel, on_first_compile
+
+    namespace = {}
+    exec("def twice(x): return 2 * x", namespace)  # numba finds no cache folder for a function without a file
+    said = []
+    with on_first_compile(lambda: said.append("once"), lambda: said.append("every run")):
+        kernel(namespace["twice"])(21)
+    assert said == ["every run"]

@@ -1,0 +1,73 @@
+"""What surrounds every command."""
+
+import re
+import signal
+import subprocess
+import sys
+
+import pytest
+import typer.main
+
+from psilink.tools.cli import application
+from support import PSILINK, ROOT, outside_vectors
+from support.peers import free_address
+
+# Interrupts the program at the moment when it first imports a slow library.
+INTERRUPTER = """
+import os, runpy, signal, sys
+class Finder:
+    def find_spec(self, name, *_):
+        if name in ("numpy", "typer", "zmq", "rich"):
+            os.kill(os.getpid(), {signal})
+sys.meta_path.insert(0, Finder())
+sys.argv = ["psilink", *{arguments}]
+runpy.{run}
+"""
+
+
+def test_every_option_has_help_text():
+    for name, command in typer.main.get_command(application()).commands.items():
+        for parameter in command.params:
+            assert re.sub(r"\[default.*", "", parameter.help or "").strip(), (name, parameter.name)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("program", [PSILINK[-1], "flowgraphs/nbiot_link.py", "flowgraphs/iq_link.py"])
+def test_ctrl_c_during_the_imports(program, how):
+    is_file = program.endswith(".py")
+    run = f"run_{'path' if is_file else 'module'}({program!r}, run_name='__main__')"
+    source = INTERRUPTER.format(signal=int(how), arguments=[] if is_file else ["link"], run=run)
+    done = subprocess.run([sys.executable, "-P", "-c", source], cwd=ROOT, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (130, "Interrupted before anything was done.\n")
+
+
+@pytest.mark.parametrize("has_state_folder", [False, True])
+def test_grc_installs_where_each_companion_looks(cli, tmp_path, monkeypatch, has_state_folder):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
+    state = tmp_path / ".local/state/gnuradio"
+    if has_state_folder:
+        state.mkdir(parents=True)
+    cli("grc")
+    assert (tmp_path / ".grc_gnuradio/psilink_receiver.block.yml").exists()
+    assert state.exists() == (state / "psilink_receiver.block.yml").exists() == has_state_folder
+
+
+def test_a_block_from_the_current_folder_and_its_losses(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [place for place in sys.path if place])
+    (tmp_path / "my_source.py").write_text(
+        "from psilink.blocks import BITS, Block\n"
+        "class One(Block):\n    outputs = {'out': BITS}\n    def generate(self):\n        yield [1]\n"
+    )
+    said = cli("block", "my_source:One", "--out", f"{free_address()},pub,wire=gr", expect=1).err
+    assert "1 messages dropped" in said
+
+
+def test_in_ci_a_missing_vector_file_fails(tmp_path, monkeypatch):
+    monkeypatch.setenv("PSILINK_REQUIRE_PEERS", "1")
+    monkeypatch.setenv("PSILINK_VECTORS", str(tmp_path))
+    with pytest.raises(AssertionError, match="missing"):
+        outside_vectors("polar")
+    monkeypatch.setenv("PSILINK_VECTORS", str(tmp_path / "absent"))
+    with pytest.raises(pytest.skip.Exception):
+        outside_vectors("polar")
