@@ -2,8 +2,8 @@
 
 import io
 import logging
-import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -13,16 +13,18 @@ import numpy as np
 
 from psilink import blocks
 from psilink.blocks import Flowgraph, InputError, RunError, RunStatus
-from psilink.blocks.codes import Code, MultilevelCode, shipped_profiles
+from psilink.blocks.codes import DEFAULT_PROFILE, load_code, shipped_profiles
 from psilink.blocks.codes.catalogue import decoder_options
 from psilink.blocks.formats.recording import Recording
 from psilink.blocks.formats.sample_formats import FORMATS, SampleFormat
 from psilink.blocks.formats.type_detection import detect_item_type
 from psilink.blocks.radio import waveform as iq
+from psilink.blocks.support.jit import clock_without_compilation
 
 from . import console
 from .endpoints import Waveform
 from .frame_log import FrameLog
+from .frame_start import find_frame_start
 from .reception import Chain, Reception, build_chain, check_recorded_profile, contradictions, recorded_settings
 
 KEPT_BYTES = 48 << 20
@@ -30,8 +32,6 @@ SECONDS = 15.0
 
 _LIST_SIZE = 8
 _MOST_FRAMES = 8  # that fail before a guess is given up
-_MOST_FRAME_STARTS = 2048
-_FRAME_START_SECONDS = 3.0
 _LONGEST_CODE = 1 << 22
 _USUAL_SAMPLE_RATE = iq.DEFAULT_SAMPLES_PER_SYMBOL * iq.DEFAULT_SYMBOL_RATE
 
@@ -49,7 +49,8 @@ def diagnose(reception: Reception, recording: Recording | None, chain: Chain, se
         return None
     logging.disable(logging.WARNING)  # wrong guesses are bound to give warnings
     try:
-        return _Diagnosis(reception, recording, chain, data, time.monotonic() + seconds).finding()
+        with clock_without_compilation() as clock, warnings.catch_warnings(action="ignore"):
+            return _Diagnosis(reception, recording, chain, data, lambda: clock() < seconds).finding()
     finally:
         logging.disable(logging.NOTSET)
 
@@ -69,23 +70,32 @@ def _likely_type(data: bytes) -> str:
     return detect_item_type([whole_words])[0].partition(",")[0]
 
 
+def _could_hold_a_frame(samples: int, reception: Reception) -> bool:
+    """Asked first, because a receiver for a long code takes seconds to build."""
+    symbols = load_code(reception.profile or DEFAULT_PROFILE).n
+    samples_per_symbol = 1.0
+    if reception.has_bursts and reception.sample_rate:
+        samples_per_symbol = reception.sample_rate / (reception.symbol_rate or iq.DEFAULT_SYMBOL_RATE)
+    return symbols <= _LONGEST_CODE and symbols * samples_per_symbol <= samples
+
+
 class _Diagnosis:
     def __init__(
-        self, reception: Reception, recording: Recording | None, chain: Chain, data: bytes, deadline: float
+        self, reception: Reception, recording: Recording | None, chain: Chain, data: bytes, has_time: Callable[[], bool]
     ) -> None:
         self._reception = reception
         self._recording = recording
         self._code = chain.code
         self._data = data
         self._total_bytes = chain.source.kept.total
-        self._deadline = deadline
+        self._has_time = has_time
         self._format = chain.source.format or FORMATS["f32"]
         self._may_have_other_type = chain.source.has_bare_samples
         self._likely_type = _likely_type(data)
 
     def finding(self) -> str | None:
         for guess in self._guesses():
-            if time.monotonic() > self._deadline:
+            if not self._has_time():
                 break
             if self._decodes(guess):
                 return guess.finding
@@ -106,12 +116,13 @@ class _Diagnosis:
         else:
             sign = "leave out --invert" if given.invert else "add --invert"
             yield self._guess(f"It decodes with the opposite sign: {sign}.", replace(given, invert=not given.invert))
-            yield from self._frame_start([self._total_bytes // self._format.size % self._code.n])
+            # A sender stops at the end of a frame, so the length tells where one starts.
+            yield from self._joined_mid_frame(self._total_bytes // self._format.size % self._code.n)
         yield from (guess for guess in types if guess.format != FORMATS.get(self._likely_type))
         yield from self._other_profiles()
         yield from self._other_waveforms()
         if not given.has_bursts:
-            yield from self._frame_start(None)
+            yield from self._joined_mid_frame(self._search_frame_start())
 
     def _guess(self, finding: str, reception: Reception) -> Guess:
         return Guess(finding, reception, self._format)
@@ -158,22 +169,15 @@ class _Diagnosis:
                 sample = SampleFormat("<f4", other.has_bursts)
             yield Guess(f"It decodes as another waveform: give {cure}.", other, sample)
 
-    def _frame_start(self, candidates: list[int] | None) -> Iterator[Guess]:
-        """Without `candidates`, the likeliest are searched."""
-        code = self._code
-        usable = min(len(self._data) // self._format.size, _MOST_FRAMES * code.n)
+    def _joined_mid_frame(self, start: int | None) -> Iterator[Guess]:
+        if start is not None and start != self._reception.skip % self._code.n:
+            cause = f"The symbols were joined mid-frame, and decode from symbol {start:,} on"
+            yield self._guess(f"{cause}: give --skip {start}.", replace(self._reception, skip=start))
+
+    def _search_frame_start(self) -> int | None:
+        usable = min(len(self._data) // self._format.size, _MOST_FRAMES * self._code.n)
         symbols = np.nan_to_num(self._format.decode(self._data[: usable * self._format.size]).real)
-        symbols = -symbols if self._reception.invert else symbols
-        if candidates is None:
-            candidates = _search_frame_start(
-                code, symbols, min(self._deadline, time.monotonic() + _FRAME_START_SECONDS)
-            )
-        for start in candidates:
-            if start != self._reception.skip % code.n:
-                finding = (
-                    f"The symbols were joined mid-frame, and decode from symbol {start:,} on: give --skip {start}."
-                )
-                yield self._guess(finding, replace(self._reception, skip=start))
+        return find_frame_start(self._code, -symbols if self._reception.invert else symbols, self._has_time)
 
     def _decodes(self, guess: Guess) -> bool:
         has_list = "list_size" in decoder_options(guess.reception.profile or self._code.name)
@@ -183,50 +187,15 @@ class _Diagnosis:
         graph = Flowgraph()
 
         def watch(_: RunStatus) -> None:
-            if log.ok or log.lost >= _MOST_FRAMES or time.monotonic() > self._deadline:
+            if log.ok or log.lost >= _MOST_FRAMES or not self._has_time():
                 graph.stop()
 
         try:
-            chain = build_chain(reception, recording)
-            if chain.code.n > min(len(self._data) // guess.format.size, _LONGEST_CODE):
+            if not _could_hold_a_frame(len(self._data) // guess.format.size, reception):
                 return False
+            chain = build_chain(reception, recording)
             receiver = [chain.receiver] if chain.receiver else []
             graph.connect(chain.source, *receiver, chain.decoder, log, blocks.NullSink()).run(progress=watch)
         except (InputError, RunError):
             return False
         return log.ok > 0
-
-
-def _search_frame_start(code: Code, symbols: np.ndarray, deadline: float) -> list[int]:
-    """The place, if any is found in time, at which a frame decodes."""
-    places = min(code.n, symbols.size - code.n + 1)
-    if places < 1:
-        return []
-    order = np.arange(places)
-    if isinstance(code, MultilevelCode):
-        order = np.argsort(-_likeness_to_a_start(code, symbols)[:places])[:_MOST_FRAME_STARTS]
-        code = code.with_decoder(list_size=1)
-    receiver = blocks.FrameReceiver(code)
-    for start in order.tolist():
-        if time.monotonic() > deadline:
-            break
-        frame = blocks.Frames.of(symbols[start : start + code.n]).tagged(certain=[False])
-        if blocks.drive(receiver, frame)["out"].ok[0]:
-            return [start]
-    return []
-
-
-def _likeness_to_a_start(code: MultilevelCode, symbols: np.ndarray) -> np.ndarray:
-    """For each place in a frame: a frame opens with copies of its nodes, which add up where they are aligned."""
-    nodes = code.profile.nodes
-    copies = code.profile.pilots + 1
-    values = np.pad(symbols.astype(float), (0, -symbols.size % code.n + nodes * copies))
-    count = values.size - nodes * copies
-    sums = np.zeros(count + nodes)
-    energies = np.zeros(count + nodes)
-    for copy in range(copies):
-        part = values[copy * nodes : copy * nodes + count + nodes]
-        sums += part
-        energies += part**2
-    running = np.cumsum(np.r_[0, sums**2 - energies])
-    return np.asarray((running[nodes : nodes + count] - running[:count]).reshape(-1, code.n).sum(axis=0))

@@ -4,6 +4,7 @@ A kernel releases the GIL, is cached on disk, allocates nothing and checks no bo
 the Python function next to it checks shapes and hands it every array that it needs.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
@@ -72,3 +73,29 @@ def on_first_compile(
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@contextmanager
+def clock_without_compilation() -> Iterator[Callable[[], float]]:
+    """Seconds from now on, on a clock that stands still while anything is compiled."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        depth = 0
+        started = paused_at = time.monotonic()
+
+        def on_start(self, _: object) -> None:
+            if not self.depth:
+                self.paused_at = time.monotonic()
+            self.depth += 1
+
+        def on_end(self, _: object) -> None:
+            if self.depth == 1:
+                self.started += time.monotonic() - self.paused_at
+            self.depth = max(0, self.depth - 1)
+
+        def seconds(self) -> float:
+            return (self.paused_at if self.depth else time.monotonic()) - self.started
+
+    listener = Listener()
+    with event.install_listener("numba:compile", listener):
+        yield listener.seconds

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 import zmq
 
+from psilink.blocks.codes import load_code
 from psilink.blocks.formats.sample_formats import FORMATS
+from psilink.tools.frame_start import find_frame_start
+from support import noisy_frames
 from support.peers import free_address
 from support.recordings import fifo
 
@@ -31,13 +34,6 @@ def air(cli, tmp_path):
     [
         ("iq", "cf32", np.conj, f"--format cf32 {IQ}", "--swap-iq"),
         ("iq", "cu8", np.copy, f"--format cf32 {IQ}", "--format cu8"),
-        (
-            "iq",
-            "cs8",
-            lambda x: 0.3 * x + np.random.default_rng(1).normal(0, 0.026, 2 * x.size).view(complex),
-            f"--format cu8 {IQ}",
-            "--format cs8",
-        ),
         ("iq", "cs16", np.copy, f"--format cs8 {IQ}", "--format cs16"),
         ("iq", "cf32", np.copy, "--format cf32", IQ),
         ("iq", "cf32", np.copy, f"--format cf32 {IQ} --profile iot128", "--profile iot40"),
@@ -78,9 +74,18 @@ def test_on_a_socket(cli, air, wire, words):
     assert "silent" not in said
 
 
-def test_signed_bytes_are_named_even_if_strong_frames_decode(cli, air):
+def test_signed_bytes_are_named_whether_or_not_frames_decode(cli, air):
     Path("a.cu8").write_bytes(FORMATS["cs8"].encode(air("iq")))
     assert "look signed" in cli("rx", "--input", "a.cu8", "--raw", "--profile", "iot40", *IQ.split()).err
+    noise = np.random.default_rng(0).normal(0, 0.1, 100_000).view(complex)
+    Path("a.cu8").write_bytes(FORMATS["cs8"].encode(noise))
+    assert "--format cs8" in cli("rx", "--input", "a.cu8", "--profile", "iot40", *IQ.split(), expect=1).err
+
+
+def test_a_sparse_frames_start_is_found():
+    code = load_code("nb40")
+    symbols = noisy_frames(code, 6, 3)[1].ravel()
+    assert find_frame_start(code, symbols[code.n - 700 : -5], lambda: True) == 700
 
 
 def test_raw_frames_taken_for_packets_leave_no_heap_of_files(cli, tmp_path):

@@ -84,6 +84,7 @@ def test_the_size_limit_holds_for_a_whole_message(context, monkeypatch, parts):
 
 def go_deaf(descriptor):
     """The socket drops every packet, as a host without power does."""
+    until(lambda: not sockets.unsent_bytes(descriptor))  # or it would go on sending that again
     drop_all = ctypes.create_string_buffer(struct.pack("HBBI", 6, 0, 0, 0))
     with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as connection:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 0)
@@ -104,7 +105,7 @@ def test_a_dead_peer_is_noticed_in_seconds_by_an_input_and_by_an_output(context)
         for monitor in events:
             go_deaf(struct.unpack("=HI", monitor.recv_multipart()[0])[1])
         feed.put([2])
-        until(lambda: source.report().get("departures") and sink.losses().get("dead peers"), seconds=20)
+        until(lambda: source.report().get("departures") and sink.losses().get("dead peers"), seconds=15)
 
 
 def test_an_ipc_path_that_is_too_long():
