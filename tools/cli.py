@@ -18,6 +18,7 @@ COMMANDS = (
     "rx",
     "block",
     "probe",
+    "firmware",
     "grc",
     "keys",
     "sweep",

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Doubles, Floats, Samples
+from ..support.units import esn0_from_ebn0
 from .attempts import Decoder, Reading, read_burst
 from .cancelling import cancel
 from .carrier import Candidate
@@ -102,7 +103,7 @@ class Acquisition:
 
     @property
     def busy_share(self) -> float:
-        """Of the time without a decoded burst, that in which something stood well above the noise."""
+        """Of the time so far, that in which something other than a decoded burst stood well above the noise."""
         return self._busy_shares / max(1, self._busy_segments)
 
     def feed(self, samples: Samples) -> Iterator[Found]:
@@ -146,7 +147,7 @@ class Acquisition:
                 self._ready = []
             # What cancelling leaves of a burst in very clean input is no interference.
             quiet_since = self._segments.origin(index) - self.burst.slots
-            if index >= 0 and all(burst.start < quiet_since for burst in self._sightings.delivered):
+            if index >= 0 and not any(burst.clean and burst.start > quiet_since for burst in self._sightings.delivered):
                 self._busy_shares += self._weigher.busy_share
                 self._busy_segments += 1
             earlier = range(newest, self._segments.oldest - 1, -1)
@@ -155,15 +156,15 @@ class Acquisition:
     def _examine(self, index: int) -> bool:
         """One pass over a segment. Returns whether it cancelled anything."""
         seen: set[Sighting] = set()
-        for view in self._weigher.views(self._segments.take(index)):
-            if self._try_candidates(view, index, seen):
+        for kind, view in enumerate(self._weigher.views(self._segments.take(index))):
+            if self._try_candidates(view, kind, index, seen):
                 return True
             if self._budget.spent:
                 return False
         self._sightings.keep_only(seen, index)
         return self._try_thoroughly(index)
 
-    def _try_candidates(self, view: View, index: int, seen: set[Sighting]) -> bool:
+    def _try_candidates(self, view: View, kind: int, index: int, seen: set[Sighting]) -> bool:
         candidates, strongest = self.search.candidates(view)
         if strongest:
             self._note(min(strongest.power / self.search.carrier.threshold, 0.99), strongest, index)
@@ -176,17 +177,17 @@ class Acquisition:
             sighting = self._sightings.find(track, candidate.width, index)
             if sighting:
                 seen.add(sighting)
-                if not self._worth_another_try(sighting, track, index):
+                if not self._worth_another_try(sighting, track, index, kind):
                     continue
             if self._budget.spent:
                 if track.power > 1.5 * self.search.carrier.threshold:  # any weaker, it is more likely noise
                     self.shed += 1
-                seen.add(self._sightings.note(sighting, track, candidate.width, index))
+                seen.add(self._sightings.note(sighting, track, candidate.width, index, kind))
                 continue
             if cancelled and failures >= 2:
                 break  # the rest stand a better chance in what is left now
             self._budget.tries -= 1
-            sighting = self._sightings.note(sighting, track, candidate.width, index)
+            sighting = self._sightings.note(sighting, track, candidate.width, index, kind)
             seen.add(sighting)
             reading = self._read(view, candidate, sighting, index)
             if reading and self._deliver(reading, sighting, index):
@@ -195,15 +196,15 @@ class Acquisition:
                 failures += 1
         return bool(cancelled)
 
-    def _worth_another_try(self, sighting: Sighting, track: Track, index: int) -> bool:
+    def _worth_another_try(self, sighting: Sighting, track: Track, index: int, kind: int) -> bool:
         if sighting.start is not None and not self._is_whole(sighting.start, index):
             return False
-        never_read = sighting.segment != index and sighting.reading is None
-        return never_read or track.power > _BETTER * sighting.track.power
+        return sighting.segment != index or track.power > _BETTER * sighting.tried.get(kind, 0)
 
     def _read(self, view: View, candidate: Candidate, sighting: Sighting, index: int) -> Reading | None:
         """The reading that decoded, or else the likeliest; None if the burst is not whole in this segment."""
         likeliest: Reading | None = None
+        before = sighting.start, sighting.reading
         sighting.start = sighting.reading = None
         for rank, fit in enumerate(filter(self._in_range, self.search.fits(view, candidate))):
             start = self._segments.origin(index) + fit.start
@@ -224,6 +225,8 @@ class Acquisition:
         sighting.reading = likeliest
         if likeliest and not likeliest.fit.certain:
             sighting.start = None
+        if before[1] and before[1].fit.evidence > (likeliest.fit.evidence if likeliest else 0):
+            sighting.start, sighting.reading = before  # from a better view
         return likeliest
 
     def _try_thoroughly(self, index: int) -> bool:
@@ -231,7 +234,7 @@ class Acquisition:
         for reading, sighting in sorted(failed, key=lambda pair: -pair[0].snr):
             if self._budget.spent or not self._budget.thorough_tries:
                 break
-            hopeful = reading.snr > max(0.45 * self.burst.k, _BETTER * sighting.thorough_snr)
+            hopeful = reading.fit.likely and reading.snr > max(0.45 * self.burst.k, _BETTER * sighting.thorough_snr)
             if not hopeful or self._sightings.is_remnant(self._segments.origin(index) + reading.fit.start, reading):
                 continue
             sighting.thorough_snr = reading.snr
@@ -257,7 +260,8 @@ class Acquisition:
         if twin:
             twin.cancellations += 1
         else:
-            self._sightings.delivered.append(Delivered(track, start, reading.sent))
+            clean = esn0_from_ebn0(cancelled.ebn0_db, self.burst.k, self.burst.slots) > 10
+            self._sightings.delivered.append(Delivered(track, start, reading.sent, clean))
             self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
         return True
 

@@ -48,7 +48,7 @@ def read_burst(view: View, burst: Layout, grid: Grid, fit: Fit, decoder: Decoder
             break
         if (sent := decoder.decode(symbols, False, doubt)) is not None:
             return reading._replace(sent=sent)
-        if not refinements_left or (beliefs := decoder.beliefs(symbols)) is None:
+        if not refinements_left or not fit.likely or (beliefs := decoder.beliefs(symbols)) is None:
             break
     return reading
 

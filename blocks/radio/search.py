@@ -28,6 +28,7 @@ class Fit(NamedTuple):
     width: float  # of the band over which it fades
     evidence: float  # in nats, of all its pilots, beyond what noise reaches once a search
     certain: bool  # that it is a burst, even if it does not decode
+    likely: bool = True  # enough so to be worth the decoder's whole effort
 
 
 class Peaks(NamedTuple):
@@ -70,7 +71,10 @@ class Search(ABC):
         evidence = power * shares + sync - math.log(self.carrier.cells) - sync_noise
         # A carrier alone says little of the time: the sync slots must have about their share of the evidence.
         credible = sync >= min(0.12 * self.sync_share * power, sync_noise + _CERTAIN_FROM_SYNC)
+        if not view.white:  # what is left of interference can pass for a carrier, but not for the sync slots
+            credible &= sync >= sync_noise
         evidence[~credible] = -np.inf
+        likely = (sync >= sync_noise + 4) | (view.white & (evidence >= 5))
         # A strong carrier's start is often blurred by a neighbour's, so it may not overrule the sync slots.
         ranks = np.where(credible, np.maximum(power * (shares - 1) / 2, -8) + sync, -np.inf)
         fits: list[Fit] = []
@@ -81,7 +85,11 @@ class Search(ABC):
             track = candidate.track._replace(frequency=candidate.track.frequency + peaks.shifts[peak])
             start, symbol_length = float(starts[peak]), float(peaks.symbol_lengths[peak])
             if all(abs(start - fit.start) > 8 or abs(track.frequency - fit.track.frequency) > 8 for fit in fits):
-                fits.append(Fit(track, start, symbol_length, candidate.width, float(evidence[peak]), bool(certain)))
+                fits.append(
+                    Fit(
+                        track, start, symbol_length, candidate.width, float(evidence[peak]), bool(certain), likely[peak]
+                    )
+                )
         return fits
 
     def _with_carrier(self, starts: Doubles, candidate: Candidate) -> tuple[Doubles, Doubles]:

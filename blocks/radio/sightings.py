@@ -5,7 +5,7 @@ Times are those of the stream: in burst lengths for a track, and in symbols for 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,9 +22,10 @@ _SAME_FREQUENCY = 100  # cycles per burst length
 class Sighting:
     """A candidate that has not been decoded."""
 
-    track: Track  # whose power is its evidence when it was last tried
+    track: Track
     width: float
-    segment: int  # in which that was
+    segment: int  # in which it was last tried
+    tried: dict[int, float] = field(default_factory=dict)  # its evidence then, in each view of that segment
     start: float | None = None  # if its sync slots were found for certain
     reading: Reading | None = None  # the likeliest that failed, in that segment's time
     thorough_snr: float = 0.0  # at which a thorough try failed
@@ -36,6 +37,7 @@ class Delivered:
     track: Track
     start: float
     sent: Floats
+    clean: bool  # whether it stood far above the noise
     cancellations: int = 1
 
 
@@ -43,27 +45,32 @@ class Sightings:
     def __init__(self, search: Search) -> None:
         self._apart = search.carrier.apart
         self._slots = search.burst.slots
+        self._hop = search.grid.hop / self._slots
         self.open: list[Sighting] = []
         self.delivered: list[Delivered] = []
 
     def find(self, track: Track, width: float, segment: int) -> Sighting | None:
         """The sighting that a candidate is, if it has been met before."""
+        earliest = segment * self._hop + 0.5  # the centre of the segment's first window
         for sighting in self.open:
             if sighting.start is None:
                 comparable = sighting.segment == segment and bool(sighting.width) == bool(width)
-            else:
-                comparable = abs(sighting.track.centre - track.centre) < 0.8
-            if comparable and self._apart(sighting.track, track) < 2 + (sighting.width + width) / 2:
+            else:  # a burst that is partly outside the segment shows in the window nearest to it
+                nearest = min(max(sighting.track.centre, earliest), earliest + self._hop)
+                comparable = abs(nearest - track.centre) < 0.3 and abs(nearest - sighting.track.centre) < 1
+            if comparable and self._apart(sighting.track, track) < 3 + min(sighting.width, width) / 2:
                 return sighting
         return None
 
-    def note(self, sighting: Sighting | None, track: Track, width: float, segment: int) -> Sighting:
+    def note(self, sighting: Sighting | None, track: Track, width: float, segment: int, view: int) -> Sighting:
         """That a candidate is being tried."""
         if sighting is None:
             sighting = Sighting(track, width, segment)
             self.open.append(sighting)
         if sighting.segment != segment:
             sighting.reading = None
+            sighting.tried = {}
+        sighting.tried[view] = track.power
         sighting.track, sighting.width, sighting.segment = track, width, segment
         return sighting
 

@@ -29,6 +29,7 @@ class View(NamedTuple):
 
     samples: Samples
     spectrum: Samples
+    white: bool  # whether it held nothing but steady white noise, as far as can be seen
 
 
 def power_of(samples: Samples) -> Floats:
@@ -61,10 +62,12 @@ class Weigher:
         if samples is None:
             return
         arrived = cell_power = _cell_power(samples)
-        white = self._is_white(samples)
+        in_time = np.reciprocal(levels_in_time(cell_power))
+        white = _is_even(in_time) and self._is_white(samples)
         if not white:
             samples, cell_power = self._without_tones(samples, arrived)
-        in_time = np.reciprocal(levels_in_time(cell_power))
+            if cell_power is not arrived:
+                in_time = np.reciprocal(levels_in_time(cell_power))
 
         # The mean weight is what a weak signal's SNR is proportional to.
         halves = in_time.reshape(-1, _HOP // CELL).mean(axis=1)
@@ -80,10 +83,9 @@ class Weigher:
             spectra, in_cells = spectra[in_bins], in_cells[in_bins]
             self.busy_share = _busy_share(arrived, kept)
 
-        yield self._whitened(_weighed(samples, in_time, spectra * in_cells, in_bins))
-        heard = kept[kept > 0]
-        if heard.size and (np.sqrt(heard).mean() ** 2 < 0.93 * heard.mean() or in_bins.mean() > 0.25):
-            yield self._whitened(_weighed(samples, np.sqrt(in_time), spectra * np.sqrt(in_cells), in_bins))
+        yield self._whitened(_weighed(samples, in_time, spectra * in_cells, in_bins), white)
+        if not _is_even(kept) or in_bins.mean() > 0.25:
+            yield self._whitened(_weighed(samples, np.sqrt(in_time), spectra * np.sqrt(in_cells), in_bins), white)
 
     def _is_white(self, samples: Samples) -> bool:
         """A quick look, which spares clean input the costly steps: does no patch of 32 cells stand out?"""
@@ -117,13 +119,13 @@ class Weigher:
         floor = _floors(power, _BINS_A_FLOOR).repeat(_BINS_A_FLOOR)[: power.size]
         tones = np.flatnonzero(power > _TONE_OVER_FLOOR * floor)
         if self._comb:
-            beside = np.minimum(
+            beside = np.maximum(
                 power.take(tones - self._comb, mode="wrap"), power.take(tones + self._comb, mode="wrap")
             )
             tones = tones[power[tones] > _TONE_OVER_FLOOR * beside]
         return tones, np.sqrt(floor[tones] / power[tones])
 
-    def _whitened(self, samples: Samples) -> View:
+    def _whitened(self, samples: Samples, white: bool) -> View:
         """Without the tones that are weak or were hidden at first, and weighed by what colour the noise still has."""
         samples *= self._taper
         samples /= np.float32(max(math.sqrt(power_of(samples[::5]).mean(dtype=float)), 1e-30))
@@ -135,16 +137,22 @@ class Weigher:
         if excess.max() > 1:  # medians are slower, but do not take a strong burst's carrier for colour
             excess = self._excess(_floors(power, width), width)
         if not tones.size and excess.max() == 1:
-            return View(samples, spectrum)
+            return View(samples, spectrum, white)
         spectrum[tones] *= shares
         spectrum.reshape(_COLOUR_BANDS, width)[:] /= excess[:, None]
-        return View(fft.ifft(spectrum), spectrum)
+        return View(fft.ifft(spectrum), spectrum, white=False)
 
     def _excess(self, levels: Floats, width: int) -> Floats:
         """Each band's level over that of the quieter ones; 1 where it is not clearly more."""
         in_band = abs(fft.fftfreq(_COLOUR_BANDS) + 0.5 / _COLOUR_BANDS) <= self._band
         excess = levels / np.float32(max(float(np.quantile(levels[in_band], 0.3)), 1e-30))
         return np.where(excess > 1.2 + 8 / math.sqrt(width), excess, np.float32(1))
+
+
+def _is_even(weights: Floats) -> bool:
+    """Whether using them or their roots differs by less than a third of a dB. Silence does not count."""
+    heard = weights[weights > 0]
+    return not heard.size or bool(np.sqrt(heard).mean() ** 2 > 0.93 * heard.mean())
 
 
 def _scaled(segment: Samples) -> Samples | None:

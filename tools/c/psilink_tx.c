@@ -1,0 +1,201 @@
+/* psilink's transmitter: CRC, polar levels, sparse diagonals, and the msk waveform's pilots and precoder.
+ *
+ * psilink's docs/sparse.md and docs/msk.md specify the bits. Nothing here divides, since small cores cannot.
+ * Bits are packed first bit highest throughout.
+ */
+
+#include "psilink_tx.h"
+
+/* psilink firmware writes the profile's constants here. */
+
+#define NODES ((uint32_t)PSILINK_NODE_BYTES * 8u)
+
+static unsigned bit_at(const uint8_t *bytes, uint32_t index)
+{
+    return (bytes[index >> 3] >> (7u - (index & 7u))) & 1u;
+}
+
+/* From the payload to the nodes */
+
+/* The payload and then its CRC go into the free positions. The frozen ones are zero. */
+static void fill_positions(uint8_t *positions, const uint8_t *payload)
+{
+    uint32_t crc = CRC_INITIAL;
+    uint32_t taken = 0;
+    unsigned byte = 0;
+
+    for (uint32_t i = 0; i < NODES; i++) {
+        unsigned bit = 0;
+        if (bit_at(FREE_POSITIONS, i)) {
+            unsigned top = (unsigned)(crc >> 31);
+            bit = taken < PSILINK_PAYLOAD_BITS ? bit_at(payload, taken) : top;
+            crc = bit == top ? crc << 1 : (crc << 1) ^ CRC_POLYNOMIAL;
+            taken++;
+        }
+        byte = (byte << 1) | bit;
+        positions[i >> 3] = (uint8_t)byte;
+    }
+}
+
+/* The polar transform, in place. `size` is a power of two. */
+static void polar_transform(uint8_t *bytes, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        unsigned byte = bytes[i];
+        byte ^= (byte << 1) & 0xAAu;
+        byte ^= (byte << 2) & 0xCCu;
+        byte ^= (byte << 4) & 0xF0u;
+        bytes[i] = (uint8_t)byte;
+    }
+    for (size_t half = 1; half < size; half *= 2)
+        for (size_t i = 0; i < size; i++)
+            if (!(i & half))
+                bytes[i] ^= bytes[i + half];
+}
+
+/* From the nodes to the symbols */
+
+/* A number below `choices` that looks random. */
+static uint16_t draw(uint32_t number, uint32_t choices)
+{
+    uint32_t x = (((uint32_t)SHIFT_SEED << 16) + number + 1u) * UINT32_C(0x9E3779B1);
+    x = (x ^ (x >> 15)) * UINT32_C(0x85EBCA6B);
+    x = (x ^ (x >> 13)) * UINT32_C(0xC2B2AE35);
+    return (uint16_t)(((x >> 16) * choices) >> 16);
+}
+
+/* Eight nodes in a row, from `shift` nodes past the start of a byte. The nodes lie on a ring. */
+static uint8_t shifted_nodes(const psilink_tx *tx, uint16_t byte, uint16_t shift)
+{
+    size_t first = (size_t)byte + (shift >> 3);
+    if (first >= PSILINK_NODE_BYTES)
+        first -= PSILINK_NODE_BYTES;
+    size_t second = first + 1 == PSILINK_NODE_BYTES ? 0 : first + 1;
+    unsigned both = ((unsigned)tx->nodes[first] << 8) | tx->nodes[second];
+    return (uint8_t)(both >> (8u - (shift & 7u)));
+}
+
+static void advance(psilink_stream *stream)
+{
+    if (++stream->byte == PSILINK_NODE_BYTES) {
+        stream->byte = 0;
+        stream->diagonal++;
+    }
+}
+
+static uint8_t next_direct(psilink_tx *tx)
+{
+    uint8_t octet = tx->nodes[tx->direct_byte];
+    tx->direct_byte += DIRECT_STRIDE;
+    if (tx->direct_byte >= DIRECT_BYTES)
+        tx->direct_byte -= DIRECT_BYTES;
+    return octet;
+}
+
+static uint8_t next_pairs(psilink_tx *tx)
+{
+    psilink_stream *stream = &tx->pairs;
+    if (stream->byte == 0)
+        stream->shifts[0] = 1u + draw(3u * stream->diagonal, NODES - 1u);
+    uint8_t octet = tx->nodes[stream->byte] ^ shifted_nodes(tx, stream->byte, stream->shifts[0]);
+    advance(stream);
+    return octet;
+}
+
+static uint8_t next_triples(psilink_tx *tx)
+{
+    psilink_stream *stream = &tx->triples;
+    if (stream->byte == 0) {
+        stream->shifts[0] = 1u + draw(3u * stream->diagonal + 1u, NODES - 1u);
+        stream->shifts[1] = 1u + draw(3u * stream->diagonal + 2u, NODES - 2u);
+        if (stream->shifts[1] >= stream->shifts[0])
+            stream->shifts[1]++;
+    }
+    uint8_t octet = tx->nodes[stream->byte] ^ shifted_nodes(tx, stream->byte, stream->shifts[0]) ^
+                    shifted_nodes(tx, stream->byte, stream->shifts[1]);
+    advance(stream);
+    return octet;
+}
+
+/* The nodes themselves come first. Then the three streams take turns, in proportion to their shares. */
+static uint8_t next_octet(psilink_tx *tx)
+{
+    if (tx->opening_byte < PSILINK_NODE_BYTES)
+        return tx->nodes[tx->opening_byte++];
+
+    tx->direct_credit += DIRECT_SHARE;
+    if (tx->direct_credit >= DIRECT_SHARE + PAIR_SHARE + TRIPLE_SHARE) {
+        tx->direct_credit -= DIRECT_SHARE + PAIR_SHARE + TRIPLE_SHARE;
+        return next_direct(tx);
+    }
+    tx->triple_credit += TRIPLE_SHARE;
+    if (tx->triple_credit >= PAIR_SHARE + TRIPLE_SHARE) {
+        tx->triple_credit -= PAIR_SHARE + TRIPLE_SHARE;
+        return next_triples(tx);
+    }
+    return next_pairs(tx);
+}
+
+static unsigned next_symbol(psilink_tx *tx)
+{
+    if (tx->octet_bits == 0) {
+        tx->octet = next_octet(tx);
+        tx->octet_bits = 8;
+    }
+    tx->octet_bits--;
+    tx->symbols_left--;
+    return (tx->octet >> tx->octet_bits) & 1u;
+}
+
+/* From the symbols to the burst */
+
+/* A regular pilot, a scattered one, or a scrambled symbol. */
+static unsigned next_slot(psilink_tx *tx)
+{
+    tx->random = tx->random * UINT32_C(1664525) + UINT32_C(1013904223);
+    if (tx->slots_to_pilot == 0) {
+        tx->slots_to_pilot = PILOT_PERIOD - 1u;
+        return 0;
+    }
+    tx->slots_to_pilot--;
+
+    unsigned scrambler = (unsigned)(tx->random >> 31);
+    if (((tx->random >> 23) & 0xFFu) < SYNC_SHARE || tx->symbols_left == 0)
+        return scrambler;
+    return scrambler ^ next_symbol(tx);
+}
+
+void psilink_start(psilink_tx *tx, const uint8_t payload[PSILINK_PAYLOAD_BYTES])
+{
+    uint8_t *level = tx->nodes;
+
+    fill_positions(tx->nodes, payload);
+    for (size_t i = 0; i < sizeof LEVEL_BYTES / sizeof LEVEL_BYTES[0]; i++) {
+        polar_transform(level, LEVEL_BYTES[i]);
+        level += LEVEL_BYTES[i];
+    }
+    tx->bytes_left = PSILINK_BURST_BYTES;
+    tx->symbols_left = SYMBOLS;
+    tx->random = 0;
+    tx->pairs.diagonal = tx->triples.diagonal = 0;
+    tx->pairs.byte = tx->triples.byte = tx->opening_byte = tx->direct_byte = 0;
+    tx->direct_credit = tx->triple_credit = 0;
+    tx->octet_bits = tx->slots_to_pilot = tx->last_slot = 0;
+}
+
+size_t psilink_read(psilink_tx *tx, uint8_t *out, size_t room)
+{
+    size_t count = 0;
+
+    for (; count < room && tx->bytes_left > 0; count++, tx->bytes_left--) {
+        unsigned byte = 0;
+        for (unsigned i = 0; i < 8; i++) {
+            /* The precoder: the upper frequency where a slot equals the one before it. */
+            unsigned slot = next_slot(tx);
+            byte = (byte << 1) | (slot == tx->last_slot);
+            tx->last_slot = (uint8_t)slot;
+        }
+        out[count] = (uint8_t)byte;
+    }
+    return count;
+}

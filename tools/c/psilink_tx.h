@@ -1,0 +1,54 @@
+/* psilink's transmitter for a radio chip: a payload in, the bytes of an msk burst out.
+ *
+ *     psilink_tx tx;
+ *     psilink_start(&tx, payload);
+ *     while ((count = psilink_read(&tx, fifo, sizeof fifo)) > 0)
+ *         radio_write(fifo, count);
+ *
+ * Send the bytes first bit highest and without a pause, as FSK of modulation index 0.5, a 1 as the upper frequency.
+ */
+
+#ifndef PSILINK_TX_H
+#define PSILINK_TX_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* psilink firmware writes the profile's constants here. */
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* A place in the endless sequence of diagonals of one kind. */
+typedef struct {
+    uint32_t diagonal;
+    uint16_t byte;      /* of the nodes, at which the next octet begins */
+    uint16_t shifts[2]; /* of the other nodes in each sum */
+} psilink_stream;
+
+/* All the state of one burst. Its fields are private. */
+typedef struct {
+    uint32_t bytes_left;
+    uint32_t symbols_left;
+    uint32_t random;
+    psilink_stream pairs, triples;
+    uint16_t opening_byte, direct_byte;
+    uint16_t direct_credit, triple_credit;
+    uint8_t octet, octet_bits;
+    uint8_t slots_to_pilot;
+    uint8_t last_slot;
+    uint8_t nodes[PSILINK_NODE_BYTES];
+} psilink_tx;
+
+/* Begins a burst. The payload is read first bit highest, and is not needed afterwards. */
+void psilink_start(psilink_tx *tx, const uint8_t payload[PSILINK_PAYLOAD_BYTES]);
+
+/* Writes the burst's next bytes, `room` at most, and returns how many. Returns 0 at its end. */
+size_t psilink_read(psilink_tx *tx, uint8_t *out, size_t room);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
