@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .fec.polar_decoder import PolarDecoder
     from .fec.repetition import Repeat, SoftCombiner
     from .filters.dc_blocker import DcBlocker
+    from .filters.passband import RealToIq, Upconverter
     from .filters.streams import IqStream
     from .filters.tuner import Tuner
     from .flow.meters import BurstMeter, ErrorMeter
@@ -134,6 +135,7 @@ __all__ = [
     "RandomSource",
     "RawFileSink",
     "RawFileSource",
+    "RealToIq",
     "Remote",
     "Repeat",
     "Replicated",
@@ -147,6 +149,7 @@ __all__ = [
     "Tones",
     "Tuner",
     "UnpackBytes",
+    "Upconverter",
     "WiringError",
     "ZmqSink",
     "ZmqSource",

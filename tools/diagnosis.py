@@ -22,6 +22,7 @@ from psilink.blocks.radio import waveform as iq
 from psilink.blocks.support.jit import clock_without_compilation
 
 from . import console
+from .burst_options import symbol_rate_of
 from .endpoints import Waveform
 from .frame_log import FrameLog
 from .frame_start import find_frame_start
@@ -70,12 +71,12 @@ def _likely_type(data: bytes) -> str:
     return detect_item_type([whole_words])[0].partition(",")[0]
 
 
-def _could_hold_a_frame(samples: int, reception: Reception) -> bool:
+def _could_hold_a_frame(samples: int, reception: Reception, is_real: bool) -> bool:
     """Asked first, because a receiver for a long code takes seconds to build."""
     symbols = load_code(reception.profile or DEFAULT_PROFILE).n
     samples_per_symbol = 1.0
     if reception.has_bursts and reception.sample_rate:
-        samples_per_symbol = reception.sample_rate / (reception.symbol_rate or iq.DEFAULT_SYMBOL_RATE)
+        samples_per_symbol = reception.sample_rate / symbol_rate_of(reception, is_real)
     return symbols <= _LONGEST_CODE and symbols * samples_per_symbol <= samples
 
 
@@ -161,12 +162,14 @@ class _Diagnosis:
                 continue
             other = Reception(profile=given.profile, waveform=waveform, sample_rate=given.sample_rate)
             cure = f"--waveform {waveform}"
-            if other.has_bursts and not other.sample_rate:
+            if other.has_bursts and given.has_bursts:
+                other = replace(given, waveform=waveform)
+            elif other.has_bursts and not other.sample_rate:
                 other = replace(other, sample_rate=_USUAL_SAMPLE_RATE)
                 cure += f" --sample-rate {_USUAL_SAMPLE_RATE:g}"
             sample = self._format
-            if self._may_have_other_type and sample.component == "<f4":  # as on a pipe, where the waveform decides
-                sample = SampleFormat("<f4", other.has_bursts)
+            if self._may_have_other_type and sample.component == "<f4" and other.has_bursts != given.has_bursts:
+                sample = SampleFormat("<f4", other.has_bursts)  # as on a pipe, where the waveform decides
             yield Guess(f"It decodes as another waveform: give {cure}.", other, sample)
 
     def _joined_mid_frame(self, start: int | None) -> Iterator[Guess]:
@@ -191,11 +194,11 @@ class _Diagnosis:
                 graph.stop()
 
         try:
-            if not _could_hold_a_frame(len(self._data) // guess.format.size, reception):
+            if not _could_hold_a_frame(len(self._data) // guess.format.size, reception, not guess.format.is_complex):
                 return False
             chain = build_chain(reception, recording)
-            receiver = [chain.receiver] if chain.receiver else []
-            graph.connect(chain.source, *receiver, chain.decoder, log, blocks.NullSink()).run(progress=watch)
+            front = [block for block in (chain.source, chain.audio, chain.receiver) if block]
+            graph.connect(*front, chain.decoder, log, blocks.NullSink()).run(progress=watch)
         except (InputError, RunError):
             return False
         return log.ok > 0

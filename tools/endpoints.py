@@ -20,6 +20,7 @@ from psilink.blocks.transport.addresses import is_address
 class Waveform(StrEnum):
     symbols = "symbols"
     iq = "iq"
+    msk = "msk"
 
 
 ADDRESS_HELP = "a file, - or a ZeroMQ address with options, such as tcp://127.0.0.1:5555,sub,key=iq"

@@ -5,20 +5,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from psilink import blocks
-from psilink.blocks import IQ, SYMBOLS, Block, InputError
+from psilink.blocks import IQ, SYMBOLS, Block, InputError, Port
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code, shipped_profiles
 from psilink.blocks.codes.catalogue import RIVAL_FORMS
 from psilink.blocks.formats.recording import Recording
 from psilink.blocks.formats.recordings import open_recording
-from psilink.blocks.radio import waveform as iq
+from psilink.blocks.formats.sample_formats import sample_format
+from psilink.blocks.radio.waveforms import WAVEFORMS
 from psilink.blocks.support.checks import real_number, whole_number
 from psilink.blocks.transport.addresses import is_address, parse_address
 
 from . import console
+from .burst_options import burst_receiver
 from .endpoints import Waveform, check_wire
 
 # The settings that a recording may state.
-RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate")
+RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate", "tune")
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,15 @@ class Reception:
     waveform: Waveform | None = None
     symbol_rate: float | None = None
     sample_rate: float | None = None
-    tune: float = 0.0
+    tune: float | None = None
+    carrier: float | None = None
     max_offset: float | None = None
     max_drift: float | None = None
     max_clock: float | None = None
     list_size: int | None = None
     risk: float | None = None
     workers: int = 1
+    real_time: bool = False
 
     def __post_init__(self) -> None:
         check_wire(self.wire)
@@ -63,9 +67,11 @@ class Chain(NamedTuple):
     source: blocks.SampleFileSource | blocks.ZmqSource
     receiver: blocks.BurstReceiver | None
     decoder: Block
+    audio: blocks.RealToIq | None = None
 
     def in_order(self) -> list[Block]:
-        return [self.source, self.receiver or blocks.SignCheck(self.code), self.decoder]
+        front = [self.source, self.audio] if self.audio else [self.source]
+        return [*front, self.receiver or blocks.SignCheck(self.code), self.decoder]
 
 
 def open_input(asked: Reception) -> tuple[Reception, Recording | None]:
@@ -79,9 +85,10 @@ def open_input(asked: Reception) -> tuple[Reception, Recording | None]:
     settled = replace(asked, **{name: value for name, value in recorded.items() if getattr(asked, name) is None})
     if asked.profile is None and settled.profile is not None:
         check_recorded_profile(settled.profile)
-    if settled.has_bursts and recording.settings.get("waveform_version", iq.VERSION) != iq.VERSION:
-        version = recording.settings["waveform_version"]
-        raise InputError(f"the recording has waveform version {version!r}; upgrade psilink")
+    if settled.has_bursts:
+        known = WAVEFORMS[str(settled.waveform)].version
+        if (version := recording.settings.get("waveform_version", known)) != known:
+            raise InputError(f"the recording has waveform version {version!r}; upgrade psilink")
     for text in contradictions(settled, recording).values():
         console.say(f"warning: {text}")
     return settled, recording
@@ -105,7 +112,7 @@ def contradictions(reception: Reception, recording: Recording) -> dict[str, str]
     for name, stated in recorded_settings(recording).items():
         given = getattr(reception, name)
         is_profile_file = name == "profile" and Path(given).is_file()
-        is_unused = name.endswith("_rate") and not reception.has_bursts
+        is_unused = name in ("symbol_rate", "sample_rate", "tune") and not reception.has_bursts
         if given != stated and not is_profile_file and not is_unused:
             option = f"--{name.replace('_', '-')}"
             found[name] = f"{option} {_shown(given)} contradicts the recording, which states {_shown(stated)}"
@@ -126,31 +133,32 @@ def check_recorded_profile(name: str) -> None:
 
 def build_chain(reception: Reception, recording: Recording | None) -> Chain:
     code = load_code(reception.profile or DEFAULT_PROFILE, reception.list_size, reception.risk)
-    receiver = _burst_receiver(reception, code)
+    is_audio = reception.has_bursts and _has_real_samples(reception, recording)
+    receiver = None
+    port = SYMBOLS.of(code.n)
+    if reception.has_bursts:
+        receiver = burst_receiver(reception, code, is_audio, recording.centre_hz if recording else None)
+        port = SYMBOLS if is_audio else IQ
+    elif reception.tune or {reception.max_offset, reception.max_drift, reception.max_clock, reception.carrier} != {
+        None
+    }:
+        raise InputError("--tune and the search ranges go with --waveform iq or msk")
     decoder: Block = blocks.FrameReceiver(code, receiver.finder.burst.overhead_db if receiver else 0.0)
     if reception.workers > 1:
         decoder = blocks.Replicated(decoder, reception.workers)
-    return Chain(code, _source(reception, recording, code), receiver, decoder)
+    return Chain(code, _source(reception, recording, port), receiver, decoder, blocks.RealToIq() if is_audio else None)
 
 
-def _burst_receiver(reception: Reception, code: Code) -> blocks.BurstReceiver | None:
-    ranges = reception.max_offset, reception.max_drift, reception.max_clock
-    if not reception.has_bursts:
-        if reception.tune or ranges != (None, None, None):
-            raise InputError("--tune and the search ranges go with --waveform iq")
-        return None
-    if reception.skip:
-        raise InputError("--skip goes with --waveform symbols; bursts are found wherever they start")
-    if reception.sample_rate is None:
-        raise InputError("the input does not state its sample rate; add it, as in --sample-rate 2400000")
-    symbol_rate = iq.DEFAULT_SYMBOL_RATE if reception.symbol_rate is None else reception.symbol_rate
-    return blocks.BurstReceiver(code, reception.sample_rate, symbol_rate, reception.tune, *ranges)
+def _has_real_samples(reception: Reception, recording: Recording | None) -> bool:
+    if recording:
+        return not recording.format.is_complex
+    named = parse_address(reception.input, wire=reception.wire, type=reception.format).type
+    return bool(named and not sample_format(named).is_complex)
 
 
 def _source(
-    reception: Reception, recording: Recording | None, code: Code
+    reception: Reception, recording: Recording | None, port: Port
 ) -> blocks.SampleFileSource | blocks.ZmqSource:
-    port = IQ if reception.has_bursts else SYMBOLS.of(code.n)
     rate = reception.sample_rate if reception.has_bursts else reception.symbol_rate
     if recording:
         recording = replace(recording, sample_rate=recording.sample_rate or rate)

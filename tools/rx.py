@@ -34,16 +34,23 @@ def rx(
         Waveform | None, Option(help="What the sender used. [default: the recording's, or symbols]")
     ] = None,
     symbol_rate: Annotated[
-        float | None, Option(help="For iq: symbols a second. [default: the recording's, or 15000]")
+        float | None, Option(help="For bursts: symbols a second. [default: the recording's, or 15000; 1200 in audio]")
     ] = None,
-    sample_rate: Annotated[float | None, Option(help="For iq: samples a second, unless the recording says.")] = None,
-    tune: Annotated[float, Option(metavar="HZ", help="For iq: how far the signal is from the centre.")] = 0.0,
-    max_offset: Annotated[float | None, Option(metavar="HZ", help="Search +- this about it. [default: 1000]")] = None,
+    sample_rate: Annotated[
+        float | None, Option(help="For bursts: samples a second, unless the recording says.")
+    ] = None,
+    tune: Annotated[
+        float | None, Option(metavar="HZ", help="Where the bursts are. [default: the recording's, or 0; 1500 in audio]")
+    ] = None,
+    max_offset: Annotated[
+        float | None, Option(metavar="HZ", help="Search +- this about it. [default: 1000, or see --carrier]")
+    ] = None,
     max_drift: Annotated[
         float | None, Option(metavar="HZ/S", help="Search +- this carrier drift. [default: 0.2, less for long bursts]")
     ] = None,
     max_clock: Annotated[
-        float | None, Option(metavar="PPM", help="Search +- this clock error. [default: 20, less for long bursts]")
+        float | None,
+        Option(metavar="PPM", help="Search +- this clock error. [default: 20, or 100 in audio; less for long bursts]"),
     ] = None,
     frames: Annotated[int | None, Option(help="Stop after this many frames.")] = None,
     timeout: Annotated[
@@ -59,6 +66,13 @@ def rx(
     stats: Annotated[bool, Option("--stats", help="Show each block's figures live.")] = False,
     swap_iq: Annotated[bool, Option("--swap-iq", help="Exchange I and Q, which mirrors the spectrum.")] = False,
     skip: Annotated[int, Option(metavar="N", help="For symbols: the first frame starts this many symbols in.")] = 0,
+    carrier: Annotated[
+        float | None,
+        Option(metavar="HZ", help="The radio frequency: search this times --max-clock. [default: the recording's]"),
+    ] = None,
+    real_time: Annotated[
+        bool, Option("--real-time", help="For a live radio: shed the weakest bursts rather than fall behind.")
+    ] = False,
 ) -> None:
     """Decode a recording, a pipe or a socket. The gain and the noise level are estimated."""
     if as_json and output == "-":
@@ -78,12 +92,14 @@ def rx(
         symbol_rate=symbol_rate,
         sample_rate=sample_rate,
         tune=tune,
+        carrier=carrier,
         max_offset=max_offset,
         max_drift=max_drift,
         max_clock=max_clock,
         list_size=list_size,
         risk=risk,
         workers=workers,
+        real_time=real_time,
     )
     reception, recording = open_input(asked)
     chain = build_chain(reception, recording)

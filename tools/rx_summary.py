@@ -9,6 +9,8 @@ from . import console
 from .frame_log import FrameLog
 from .reception import Chain
 
+_CLIPPED = 0.005  # the share of the samples that is worth a warning
+
 
 def say_file(file: ReceivedFile) -> None:
     place = f" Written to {file.path}." if file.path and str(file.path) != "-" else ""
@@ -27,6 +29,8 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead:
     if log.done:
         losses.pop("truncations", None)  # the source reads ahead, beyond the frames that were asked for
     console.say_losses(losses)
+    if chain.receiver:
+        _warn_of_bad_input(chain.receiver)
     if not log.ok:
         console.say(_nothing_decoded(log, chain, bool(losses)))
     if isinstance(sink, blocks.FileSink):
@@ -39,6 +43,13 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead:
         return sink.delivery.intact and not losses
     nothing_decodable = not log.ok and chain.source.kept.total > 0
     return not (log.lost or nothing_decodable or losses)
+
+
+def _warn_of_bad_input(receiver: blocks.BurstReceiver) -> None:
+    if (clipped := receiver.blocker.clipped_share) > _CLIPPED:
+        console.say(f"warning: {clipped:.1%} of the samples are clipped; lower the receiver's gain")
+    if (busy := receiver.finder.report()["busy_share"]) > 0.5:
+        console.say(f"warning: the input is mostly interference, for {busy:.0%} of its time; try another frequency")
 
 
 def _nothing_decoded(log: FrameLog, chain: Chain, had_losses: bool) -> str:

@@ -1,20 +1,24 @@
 """psilink tx: data to symbols or IQ samples."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Exit, Option
 
 from psilink import blocks
 from psilink.blocks import IQ, SYMBOLS, Block, Flowgraph, InputError
 from psilink.blocks.codes import DEFAULT_PROFILE, load_code
+from psilink.blocks.formats.recordings import container_of
+from psilink.blocks.formats.sample_formats import sample_format
+from psilink.blocks.radio import audio
 from psilink.blocks.radio import waveform as iq
 from psilink.blocks.support.checks import real_number
 from psilink.blocks.support.paths import is_ordinary
 from psilink.blocks.support.units import NBIOT_SYMBOL_RATE
-from psilink.blocks.transport.addresses import is_address
+from psilink.blocks.transport.addresses import is_address, parse_address
 
 from . import console, endpoints
+from .channel_options import Bt
 from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 
 
@@ -27,16 +31,26 @@ def tx(
     raw: Raw = False,
     wire: Wire = "native",
     waveform: Annotated[
-        Waveform, Option(help="Real BPSK symbols back to back, or bursts for a radio.")
+        Waveform, Option(help="Real BPSK symbols back to back, or bursts: iq for an SDR, msk as FSK chips send them.")
     ] = Waveform.symbols,
     symbol_rate: Annotated[
-        float | None, Option(help="Symbols a second. It paces symbols to a pipe or socket. [default for iq: 15000]")
+        float | None,
+        Option(
+            help="Symbols a second. It paces symbols to a pipe or socket. [default for bursts: 15000; 1200 in audio]"
+        ),
     ] = None,
-    sample_rate: Annotated[float | None, Option(help="For iq: samples a second. [default: 4 a symbol]")] = None,
-    gap: Annotated[float, Option(metavar="SECONDS", help="For iq: exact zeros between bursts.")] = 0.0,
+    sample_rate: Annotated[
+        float | None, Option(help="For bursts: samples a second. [default: 4 a symbol; 48000 in audio]")
+    ] = None,
+    gap: Annotated[float, Option(metavar="SECONDS", help="Exact zeros between bursts.")] = 0.0,
     pace: Annotated[bool, Option("--pace", help="Send no faster than real time.")] = False,
     format: Format = None,
     invert: Invert = False,
+    tune: Annotated[
+        float | None,
+        Option(metavar="HZ", help="Where to put the bursts. It makes a WAV file audio. [default: 0; 1500 in audio]"),
+    ] = None,
+    bt: Bt = None,
 ) -> None:
     """Encode a file, a pipe or a socket's messages."""
     code = load_code(profile)
@@ -44,17 +58,23 @@ def tx(
     endpoints.refuse_terminal(output, "samples")
     settings: dict[str, Any] = {"profile": code.name, "waveform": waveform.value, "raw": raw}
     modulator: list[Block] = []
-    if waveform == Waveform.iq:
-        symbol_rate = iq.DEFAULT_SYMBOL_RATE if symbol_rate is None else symbol_rate
-        sample_rate = iq.DEFAULT_SAMPLES_PER_SYMBOL * symbol_rate if sample_rate is None else sample_rate
-        modulator = [blocks.BurstModulator(code, sample_rate, symbol_rate, gap)]
-        settings |= {"waveform_version": iq.VERSION, "symbol_rate": symbol_rate}
-        port = IQ
-        seconds = iq.Burst(code.k, code.n).length(1) / symbol_rate + gap
+    if waveform != Waveform.symbols:
+        is_audio = _is_audio(output, format, wire, tune)
+        bursts = _Bursts.of(is_audio, symbol_rate, sample_rate, tune)
+        sample_rate = bursts.sample_rate
+        sender = blocks.BurstModulator(code, sample_rate, bursts.symbol_rate, gap, waveform.value, bt)
+        modulator = [sender]
+        settings |= {"waveform_version": sender.burst.version, "symbol_rate": bursts.symbol_rate}
+        if bursts.centre_hz:
+            modulator.append(blocks.Upconverter(sample_rate, bursts.centre_hz, is_audio))
+            settings["tune"] = bursts.centre_hz
+        port = SYMBOLS if is_audio else IQ
+        seconds = sender.burst.length(1) / bursts.symbol_rate + gap
     else:
-        if gap or sample_rate not in (None, symbol_rate):
+        if gap or tune or bt is not None or sample_rate not in (None, symbol_rate):
             raise InputError(
-                "--gap and --sample-rate go with --waveform iq; symbols are sent back to back, one sample each"
+                "--gap, --sample-rate, --tune and --bt go with --waveform iq or msk; "
+                "symbols are sent back to back, one sample each"
             )
         pace |= bool(symbol_rate) and (is_address(output) or not is_ordinary(Path(output)))
         sample_rate = real_number(symbol_rate or NBIOT_SYMBOL_RATE, "--symbol-rate", 0, 1e15)
@@ -84,3 +104,34 @@ def tx(
         source[0].check_nothing_is_left()
     console.say_losses(graph.status.losses)
     raise Exit(console.FAILED if graph.status.losses else console.DONE)
+
+
+class _Bursts(NamedTuple):
+    symbol_rate: float
+    sample_rate: float
+    centre_hz: float
+
+    @classmethod
+    def of(cls, is_audio: bool, symbol_rate: float | None, sample_rate: float | None, tune: float | None) -> "_Bursts":
+        """With the defaults filled in, and checked."""
+        if symbol_rate is None:
+            symbol_rate = audio.SYMBOL_RATE if is_audio else iq.DEFAULT_SYMBOL_RATE
+        if sample_rate is None:
+            sample_rate = audio.SAMPLE_RATE if is_audio else iq.DEFAULT_SAMPLES_PER_SYMBOL * symbol_rate
+        if tune is None:
+            tune = audio.CENTRE_HZ if is_audio else 0.0
+        if is_audio:
+            audio.room_hz(symbol_rate, sample_rate, tune)
+        iq.check_rates(symbol_rate, sample_rate, tune)
+        return cls(symbol_rate, sample_rate, tune)
+
+
+def _is_audio(output: str, format: str | None, wire: str, tune: float | None) -> bool:
+    """Whether bursts are to be real samples: in a real sample type, or in a WAV file about `tune`."""
+    if is_address(output):
+        kind = parse_address(output, wire=wire, type=format).type or "cf32"
+    else:
+        kind = container_of(Path(output), format, "cf32")
+    if kind == "wav":
+        return bool(tune)
+    return kind != "sigmf" and not sample_format(kind).is_complex

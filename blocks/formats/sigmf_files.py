@@ -20,7 +20,7 @@ from .sigmf_metadata import Metadata, parse_metadata
 MAX_METADATA_BYTES = 1 << 26
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
-_SAME_FOR_ALL = ("profile", "waveform", "symbol_rate", "raw")
+_SAME_FOR_ALL = ("profile", "waveform", "symbol_rate", "tune", "raw")
 
 
 def is_archive(path: Path) -> bool:

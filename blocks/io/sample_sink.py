@@ -51,7 +51,7 @@ class SampleFileSink(Block):
         own = {"wav": SampleFormat("<i2", port.kind == IQ.kind), "sigmf": sample_format(own_format(port))}
         self._format = own.get(self._container) or sample_format(self._container)
         if port.kind == IQ.kind and not self._format.is_complex:
-            raise InputError(f"{self.path} is for real samples, but the iq waveform is complex; name it .cf32")
+            raise InputError(f"{self.path} is for real samples, but these are complex; name it .cf32")
         self._most_bytes = wav.MOST_BYTES if self._container == "wav" and is_ordinary(self.path) else math.inf
         self.frames_sent = self._samples = self._bad_frames = 0
         self._frames: list[tuple[int, int]] = []

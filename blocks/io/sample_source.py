@@ -92,4 +92,4 @@ class SampleFileSource(Block):
 
     def _check_format(self) -> None:
         if self.outputs["out"].kind == IQ.kind and not self.format.is_complex:
-            raise InputError(f"{self._name} holds real samples, but the iq waveform is complex; try --waveform symbols")
+            raise InputError(f"{self._name} holds real samples, but this port is complex; use SYMBOLS and RealToIq")

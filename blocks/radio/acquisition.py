@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Doubles, Floats, Samples
+from ..support.blas import one_blas_thread
 from ..support.units import esn0_from_ebn0
 from .attempts import Decoder, Reading, read_burst
 from .cancelling import cancel
@@ -20,6 +21,7 @@ from .carrier import Candidate
 from .comb_search import CombSearch
 from .layout import Layout
 from .msk import MskBurst
+from .occupancy import Occupancy
 from .ranges import Grid, SearchRanges
 from .search import Fit, Search
 from .segments import Segments
@@ -31,6 +33,7 @@ from .weighing import View, Weigher
 
 _MISSING_SYMBOLS = 64  # at the end of a paused stream, still inside the filters upstream
 _BETTER = 1.15  # what has failed is tried again once its evidence has grown by this factor
+_MOST_LAG = 8  # segments that a receiver in real time may fall behind
 _MOST_CANCELLATIONS = 4  # of one burst and its echoes
 
 
@@ -70,8 +73,8 @@ class _Budget:
 class Acquisition:
     """Feed it samples at `grid.samples_per_symbol` a symbol, in any pieces.
 
-    With `real_time`, it spends no longer on a segment than the stream takes to bring the next. `shed` counts the
-    candidates that it had no time for, which are the weakest.
+    With `real_time`, it keeps within a few segments of a live stream. `shed` counts the candidates that it had no time
+    for, which are the weakest.
     """
 
     def __init__(
@@ -91,9 +94,10 @@ class Acquisition:
         self._segments = Segments(self.grid, self.burst.slots)
         self._sightings = Sightings(self.search)
         self._budget = _Budget(math.inf)
+        self._spare_seconds = _MOST_LAG * self._allowance
         self._latest_start = math.inf  # of a burst that is worth reading, at the end of what has come
         self._ready: list[Found] = []
-        self._busy_shares = self._busy_segments = 0.0
+        self._occupancy = Occupancy()
         self.shed = 0
         self.nearest: Nearest | None = None
 
@@ -104,7 +108,7 @@ class Acquisition:
     @property
     def busy_share(self) -> float:
         """Of the time so far, that in which something other than a decoded burst stood well above the noise."""
-        return self._busy_shares / max(1, self._busy_segments)
+        return self._occupancy.share
 
     def feed(self, samples: Samples) -> Iterator[Found]:
         segments = self._segments
@@ -113,6 +117,7 @@ class Acquisition:
             yield from self._advance(segments.next)
             yield from self._lost(segments.next, segments.oldest)
             segments.step()
+            self._occupancy.settle(segments.oldest - 1)
             self._sightings.forget(segments.oldest, segments.origin(segments.oldest - 2))
 
     def look_ahead(self, ended: bool) -> Iterator[Found]:
@@ -139,30 +144,29 @@ class Acquisition:
 
     def _advance(self, newest: int) -> Iterator[Found]:
         """Examine a new segment, and then the earlier ones that have changed, newest first."""
-        self._budget = _Budget(time.monotonic() + self._allowance)
+        self._budget = _Budget(time.monotonic() + self._allowance + self._spare_seconds)
         index: int | None = newest
         while index is not None:
             while self._examine(index):
                 yield from self._ready
                 self._ready = []
-            # What cancelling leaves of a burst in very clean input is no interference.
-            quiet_since = self._segments.origin(index) - self.burst.slots
-            if index >= 0 and not any(burst.clean and burst.start > quiet_since for burst in self._sightings.delivered):
-                self._busy_shares += self._weigher.busy_share
-                self._busy_segments += 1
+            self._occupancy.note(index, self._weigher.busy_share)
             earlier = range(newest, self._segments.oldest - 1, -1)
             index = None if self._budget.spent else next(filter(self._segments.has_changed, earlier), None)
+        left = self._budget.deadline - time.monotonic()
+        self._spare_seconds = min(max(left, 0), _MOST_LAG * self._allowance)
 
     def _examine(self, index: int) -> bool:
         """One pass over a segment. Returns whether it cancelled anything."""
         seen: set[Sighting] = set()
-        for kind, view in enumerate(self._weigher.views(self._segments.take(index))):
-            if self._try_candidates(view, kind, index, seen):
-                return True
-            if self._budget.spent:
-                return False
-        self._sightings.keep_only(seen, index)
-        return self._try_thoroughly(index)
+        with one_blas_thread():
+            for kind, view in enumerate(self._weigher.views(self._segments.take(index))):
+                if self._try_candidates(view, kind, index, seen):
+                    return True
+                if self._budget.spent:
+                    return False
+            self._sightings.keep_only(seen, index)
+            return self._try_thoroughly(index)
 
     def _try_candidates(self, view: View, kind: int, index: int, seen: set[Sighting]) -> bool:
         candidates, strongest = self.search.candidates(view)
@@ -260,8 +264,10 @@ class Acquisition:
         if twin:
             twin.cancellations += 1
         else:
-            clean = esn0_from_ebn0(cancelled.ebn0_db, self.burst.k, self.burst.slots) > 10
-            self._sightings.delivered.append(Delivered(track, start, reading.sent, clean))
+            if esn0_from_ebn0(cancelled.ebn0_db, self.burst.k, self.burst.slots) > 0:
+                for segment in self._segments.overlaps(start):
+                    self._occupancy.excuse(segment)
+            self._sightings.delivered.append(Delivered(track, start, reading.sent))
             self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
         return True
 

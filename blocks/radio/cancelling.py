@@ -11,6 +11,7 @@ import numpy as np
 from ..support.arrays import Floats, Samples
 from .channel_estimate import estimate_channel
 from .layout import Layout
+from .noise import complex_noise
 from .noise_levels import CELL, levels_in_time
 from .search import Fit, stretched
 from .tracking import part_edges
@@ -19,6 +20,8 @@ from .weighing import power_of
 # Above this share of the power, errors of timing and of the pulse's shape are worth fitting too.
 _STRONG = 0.1
 _TAPS = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)  # symbols
+# Of a burst's power. If less than this is left, it is the fit's own errors, which would look like many small bursts.
+_DEEPEST = 10**-3.5
 
 
 class Cancelled(NamedTuple):
@@ -58,6 +61,9 @@ def cancel(segment: Samples, burst: Layout, samples_per_symbol: int, fit: Fit, s
     edges = part_edges(burst.slots, 256)
     noise = np.add.reduceat(left, edges) / np.diff(edges, append=burst.slots)
     signal = power_of(gains[edges * (count - 1) // burst.slots + count // (2 * edges.size)])
+    if np.median(noise) < _DEEPEST * signal.mean():
+        cover = scale * np.float32(math.sqrt(_DEEPEST * signal.mean() * rate))
+        segment[first : first + count] += cover * complex_noise(0, 0, first, count)
     heard = noise > 1e-12
     snr = float((signal[heard] / noise[heard]).sum()) / edges.size * burst.slots / burst.k
     return Cancelled(float(power_of(fitted).sum(dtype=float)) * float(scale) ** 2, 10 * math.log10(max(snr, 1e-10)))
@@ -84,7 +90,8 @@ def _reshaped(
     columns = np.stack([*(np.roll(replica, round(tap * rate)) for tap in _TAPS), slip, *faults])
     weighed = columns.conj() * (power_of(gains) * weights)
     # The columns are much alike, so the normal equations are solved for what is left to explain, and with a floor.
-    products = np.einsum("it,jt->ij", weighed[:, ::3], columns[:, ::3]).astype(complex) * 3
+    stride = rate + 1  # which meets every part of a symbol
+    products = np.einsum("it,jt->ij", weighed[:, ::stride], columns[:, ::stride]).astype(complex) * stride
     wanted = np.einsum("it,t->i", columns.conj(), (received - gains * replica) * gains.conj() * weights)
     floor = 1e-4 * products[0, 0].real + 10
     amounts = np.linalg.solve(products + floor * np.eye(len(columns)), wanted).astype(np.complex64)

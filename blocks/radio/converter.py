@@ -6,6 +6,7 @@ from ..support.arrays import Samples
 from .filters import as_pairs
 
 _DROPOUT = 16  # equal samples in a row, which even one bit of noise never gives
+_FULL_SCALE = 0.99
 _STRIDE = 16  # of the samples that are looked at for clipping
 
 
@@ -24,7 +25,12 @@ class ConverterWatch:
 
     def without_dropouts(self, samples: Samples) -> Samples:
         """With NaN for each sample that only repeats the last few, as drivers fill a gap."""
-        self._count_clipped(samples[-self._position % _STRIDE :: _STRIDE])
+        with np.errstate(invalid="ignore"):  # bytes of another type hold signalling NaNs
+            return self._marked(samples)
+
+    def _marked(self, samples: Samples) -> Samples:
+        first = -self._position % _STRIDE
+        self._count_clipped(samples[first:-1:_STRIDE], samples[first + 1 :: _STRIDE])
         self._position += samples.size
         before = self._recent
         self._recent = np.concatenate([before, samples[-_DROPOUT:]])[-_DROPOUT:]
@@ -41,14 +47,18 @@ class ConverterWatch:
         stuck[_DROPOUT:] = changes[_DROPOUT:] == changes[:-_DROPOUT]
         return np.where(stuck[before.size :], np.complex64(np.nan), samples)
 
-    def _count_clipped(self, samples: Samples) -> None:
-        parts = np.nan_to_num(as_pairs(samples), posinf=0, neginf=0).reshape(-1, 2)
+    def _count_clipped(self, samples: Samples, following: Samples) -> None:
+        pairs = as_pairs(samples).reshape(-1, 2)
+        parts = np.where(np.isfinite(pairs), pairs, np.float32(0))
         rails = min(self._rails[0], float(parts.min(initial=0))), max(self._rails[1], float(parts.max(initial=0)))
         if rails != self._rails:
             self._rails, self._clipped = rails, 0
         self._seen += len(parts)
-        railed = parts[((parts == rails[0]) | (parts == rails[1])).any(axis=1)]
-        # A signal of constant power touches its extremes too, but only while its other part is zero.
-        other_part = abs(railed).min(axis=1) > 0.1 * max(-rails[0], rails[1])
-        is_real = not parts[:, 1].any()
-        self._clipped += int(np.count_nonzero(railed[:, 0] if is_real else other_part))
+        railed = ((parts == rails[0]) | (parts == rails[1])).any(axis=1)
+        # A signal of constant power touches its extremes too: but only for a moment, and while its other part is zero.
+        if parts[:, 1].any():
+            clipped = abs(parts[railed]).min(axis=1) > 0.1 * max(-rails[0], rails[1])
+        else:
+            sizes = abs(samples[railed])
+            clipped = (sizes > _FULL_SCALE) | ((samples[railed] == following[railed]) & (sizes > 0))
+        self._clipped += int(np.count_nonzero(clipped))

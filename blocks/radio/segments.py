@@ -73,11 +73,18 @@ class Segments:
         held = self[index]
         return held if held.size == self.length else np.pad(held, (0, self.length - held.size))
 
-    def note_cancelled(self, start: float, energy: float) -> None:
-        for index in range(self.oldest, self.next + 4):
+    def overlaps(self, start: float) -> dict[int, float]:
+        """The share of a burst from `start` that lies in each segment."""
+        shares = {}
+        for index in range(self.oldest, self.next + 8):
             overlap = min(start + self._slots, self.origin(index) + self._grid.symbols) - max(start, self.origin(index))
             if overlap > 0:
-                self._cancelled[index] += energy * overlap / self._slots
+                shares[index] = overlap / self._slots
+        return shares
+
+    def note_cancelled(self, start: float, energy: float) -> None:
+        for index, share in self.overlaps(start).items():
+            self._cancelled[index] += energy * share
 
     def has_changed(self, index: int) -> bool:
         """Whether enough has been cancelled in it, since it was last taken, to uncover something."""

@@ -37,7 +37,6 @@ class Delivered:
     track: Track
     start: float
     sent: Floats
-    clean: bool  # whether it stood far above the noise
     cancellations: int = 1
 
 
@@ -57,7 +56,7 @@ class Sightings:
                 comparable = sighting.segment == segment and bool(sighting.width) == bool(width)
             else:  # a burst that is partly outside the segment shows in the window nearest to it
                 nearest = min(max(sighting.track.centre, earliest), earliest + self._hop)
-                comparable = abs(nearest - track.centre) < 0.3 and abs(nearest - sighting.track.centre) < 1
+                comparable = abs(nearest - track.centre) < 0.3 and abs(track.centre - sighting.track.centre) < 0.65
             if comparable and self._apart(sighting.track, track) < 3 + min(sighting.width, width) / 2:
                 return sighting
         return None

@@ -15,12 +15,11 @@ from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 
-import numpy as np
-
 from ..codes.catalogue import warm_up
 from ..codes.code import Code
 from ..support.checks import whole_number
 from ..support.errors import InputError
+from ..support.memory import keep_freed_memory
 from .cluster import open_cluster
 from .trial import Trial, run_trial
 
@@ -42,8 +41,7 @@ def run_pickled(code: bytes, ebn0_db: float, seed: int, first: int, frames: int)
 @lru_cache(maxsize=64)
 def _unpickled(code: bytes) -> Code:
     result: Code = pickle.loads(code)
-    # glibc keeps twice the largest block that it has freed, which spares each batch its page faults.
-    np.empty(31 << 20, np.uint8)
+    keep_freed_memory()
     warm_up(result)  # so that loading its kernels is not timed as part of a trial
     return result
 

@@ -6,10 +6,10 @@ parameters:
 -   id: waveform
     label: Waveform
     dtype: enum
-    options: [symbols, iq]
+    options: [symbols, iq, msk]
     option_attributes:
-        dtype: [float, complex]
-        size: [gr.sizeof_float, gr.sizeof_gr_complex]
+        dtype: [float, complex, complex]
+        size: [gr.sizeof_float, gr.sizeof_gr_complex, gr.sizeof_gr_complex]
 -   id: address
     label: Address
     dtype: string
@@ -27,5 +27,7 @@ documentation: |-
     Hands samples, at any gain, to a psilink receiver. Run beside this flowgraph:
 
     psilink rx --input tcp://127.0.0.1:5556 --wire gr-tags --output FILE
+
+    For iq or msk, add --waveform with that name, and --sample-rate.
 
 file_format: 1

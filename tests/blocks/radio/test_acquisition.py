@@ -158,3 +158,23 @@ def test_under_overload_the_weakest_are_shed_and_counted(waveform, monkeypatch):
     found = list(receiver.feed(samples))
     assert [round(one.frequency_hz) for one in found] == [-700]
     assert receiver.shed >= 2
+
+
+def test_a_burst_is_not_taken_for_the_failed_one_just_before_it(waveform):
+    scene = Scene(waveform, lengths=3).add(25, 0.2).add(20, 1.25)
+    first = scene.span(0.2, 1.2)
+    # Only its pilots are left, so it is found for certain, and cannot decode.
+    scene.signal[first] = 0
+    pilots = scene.burst.modulate(np.random.default_rng(1).choice([-1.0, 1.0], scene.code.n), 2)
+    scene.signal[first.start :][: pilots.size] += pilots / scene.burst.noise_power(25, 2) ** 0.5
+    payloads, lost = scene.receive()
+    assert (payloads, len(lost)) == (scene.sent[1:], 1)
+
+
+@pytest.mark.parametrize("offset_hz", [1000, 7000, 15_000])
+def test_cancelling_is_as_deep_at_any_number_of_samples_a_symbol(waveform, offset_hz):
+    scene = Scene(waveform)
+    receiver = scene.receiver(offset_hz=offset_hz, clock_ppm=100)
+    clean = scene.burst.modulate(1 - 2.0 * scene.code.encode(np.ones(128, np.uint8)), receiver.grid.samples_per_symbol)
+    scene.receive(np.pad(clean, 999), receiver)
+    assert [one.ebn0_db > 40 for one in scene.found] == [True]
