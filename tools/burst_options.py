@@ -1,7 +1,5 @@
 """From the options of a receiving command to its `BurstReceiver`, with the defaults that depend on the input."""
 
-from typing import TYPE_CHECKING
-
 from psilink import blocks
 from psilink.blocks import InputError
 from psilink.blocks.codes import Code
@@ -11,18 +9,17 @@ from psilink.blocks.radio.ranges import MOST_OFFSET, Grid, SearchRanges
 from psilink.blocks.radio.waveform import DEFAULT_SYMBOL_RATE
 from psilink.blocks.radio.waveforms import layout_of
 
-if TYPE_CHECKING:
-    from .reception import Reception
+from .reception_options import Reception
 
 
-def symbol_rate_of(reception: "Reception", is_audio: bool) -> float:
+def symbol_rate_of(reception: Reception, is_audio: bool) -> float:
     if reception.symbol_rate is not None:
         return reception.symbol_rate
     return audio.SYMBOL_RATE if is_audio else DEFAULT_SYMBOL_RATE
 
 
 def burst_receiver(
-    reception: "Reception", code: Code, is_audio: bool, recorded_centre_hz: float | None
+    reception: Reception, code: Code, is_audio: bool, recorded_centre_hz: float | None
 ) -> blocks.BurstReceiver:
     if reception.skip:
         raise InputError("--skip goes with --waveform symbols; bursts are found wherever they start")

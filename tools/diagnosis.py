@@ -26,7 +26,8 @@ from .burst_options import symbol_rate_of
 from .endpoints import Waveform
 from .frame_log import FrameLog
 from .frame_start import find_frame_start
-from .reception import Chain, Reception, build_chain, check_recorded_profile, contradictions, recorded_settings
+from .reception import Chain, build_chain, check_recorded_profile, contradictions, recorded_settings
+from .reception_options import Reception
 
 KEPT_BYTES = 48 << 20
 SECONDS = 15.0

@@ -1,6 +1,6 @@
-"""What is to be received, and the blocks from an input to decoded frames. Every command that receives shares these."""
+"""The blocks from an input to decoded frames. Every command that receives shares these."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,52 +12,15 @@ from psilink.blocks.formats.recording import Recording
 from psilink.blocks.formats.recordings import open_recording
 from psilink.blocks.formats.sample_formats import sample_format
 from psilink.blocks.radio.waveforms import WAVEFORMS
-from psilink.blocks.support.checks import real_number, whole_number
 from psilink.blocks.transport.addresses import is_address, parse_address
 
 from . import console
 from .burst_options import burst_receiver
-from .endpoints import Waveform, check_wire
+from .endpoints import Waveform
+from .reception_options import Reception
 
 # The settings that a recording may state.
 RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate", "tune")
-
-
-@dataclass(frozen=True)
-class Reception:
-    """The options of the same names. None is one that was not given."""
-
-    input: str = "-"
-    wire: str = "native"
-    format: str | None = None
-    timeout: float | None = None
-    invert: bool = False
-    swap_iq: bool = False
-    skip: int = 0
-    profile: str | None = None
-    waveform: Waveform | None = None
-    symbol_rate: float | None = None
-    sample_rate: float | None = None
-    tune: float | None = None
-    carrier: float | None = None
-    max_offset: float | None = None
-    max_drift: float | None = None
-    max_clock: float | None = None
-    list_size: int | None = None
-    risk: float | None = None
-    workers: int = 1
-    real_time: bool = False
-
-    def __post_init__(self) -> None:
-        check_wire(self.wire)
-        whole_number(self.workers, "--workers", 1)
-        whole_number(self.skip, "--skip", 0, 1 << 60)
-        if self.timeout is not None:
-            real_number(self.timeout, "--timeout", 0, 1e9)
-
-    @property
-    def has_bursts(self) -> bool:
-        return self.waveform not in (None, Waveform.symbols)
 
 
 class Chain(NamedTuple):

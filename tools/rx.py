@@ -14,7 +14,8 @@ from . import console, diagnosis, endpoints
 from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 from .frame_log import FrameLog
 from .live import live_progress
-from .reception import Chain, Reception, build_chain, open_input
+from .reception import Chain, build_chain, open_input
+from .reception_options import Reception
 from .rx_summary import say_file, summarise
 
 _DIAGNOSIS_SECONDS_AFTER_CTRL_C = 3.0

@@ -127,11 +127,12 @@ class _Bursts(NamedTuple):
 
 
 def _is_audio(output: str, format: str | None, wire: str, tune: float | None) -> bool:
-    """Whether bursts are to be real samples: in a real sample type, or in a WAV file about `tune`."""
+    """Whether bursts are to be real samples: as s16, or about `tune` in a WAV file or as f32."""
     if is_address(output):
         kind = parse_address(output, wire=wire, type=format).type or "cf32"
     else:
         kind = container_of(Path(output), format, "cf32")
-    if kind == "wav":
-        return bool(tune)
-    return kind != "sigmf" and not sample_format(kind).is_complex
+    if kind in ("wav", "sigmf"):
+        return kind == "wav" and bool(tune)
+    sample = sample_format(kind)
+    return sample == sample_format("s16") or (bool(tune) and not sample.is_complex)
