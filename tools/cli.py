@@ -3,9 +3,12 @@
 import importlib
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
 
 from . import interrupts
+from .outline import Accepted, outline
 
 if TYPE_CHECKING:
     from typer import Typer
@@ -26,51 +29,43 @@ COMMANDS = (
     "paper",
     "bench",
 )
+_NAMES = {name.replace("_", "-"): name for name in COMMANDS}  # as they are typed
 
 
 def _command(name: str) -> Callable[..., None]:
-    name = name.replace("-", "_")
     function: Callable[..., None] = getattr(importlib.import_module(f"psilink.tools.{name}"), name)
     return function
 
 
 def application(only: str = "") -> "Typer":
     """With every command, unless `only` is the name of one."""
-    from typer import Exit, Option
+    from .applications import program
 
-    from . import console
-
-    def print_version(asked: bool) -> None:
-        if asked:
-            from importlib.metadata import version
-
-            print(f"psilink {version('psilink')}")
-            raise Exit
-
-    def options(
-        version: Annotated[bool, Option("--version", help="Print the version.", callback=print_version)] = False,
-    ) -> None:
-        """Carry short messages over links far below the noise."""
-
-    names = [name for name in COMMANDS if name.replace("_", "-") == only] or COMMANDS
-    app = console.application(*map(_command, names))
-    app.callback(no_args_is_help=True)(options)
-    return app
+    return program(*map(_command, [_NAMES[only]] if only in _NAMES else COMMANDS))
 
 
 def main() -> None:
     interrupts.exit_at_once()
-    from . import console
+    from .applications import program
 
-    console.run(application(*sys.argv[1:2]))
+    words = sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]
+    if words and words[0] in _NAMES:
+        run_command(words[0], words[1:], f"psilink {words[0]}")
+    else:  # help, the version, or a mistake
+        program(*(outline(f"psilink.tools.{name}", name, with_options=False) for name in COMMANDS))(words, "psilink")
 
 
-def run_command(name: str) -> None:
-    """One command as a program of its own, as a flowgraph's file is."""
+def run_command(name: str, arguments: list[str] | None = None, called: str | None = None) -> None:
+    """One command. By default it is a program of its own, as a flowgraph's file is."""
     interrupts.exit_at_once()
+    from .applications import application
+
+    name = name.replace("-", "_")
+    with suppress(Accepted):  # help and usage errors exit here, before anything slow is imported
+        application(outline(f"psilink.tools.{name}", name))(arguments, called)
     from . import console
 
-    console.run(console.application(_command(name)))
+    console.run(partial(application(_command(name)), arguments, called))
 
 
 if __name__ == "__main__":

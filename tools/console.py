@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import NoReturn
 
-import typer
 from rich.console import Console
 from rich.table import Table
 
@@ -53,24 +52,12 @@ def announcing_compilation() -> AbstractContextManager[None]:
     )
 
 
-def application(*commands: Callable[..., None]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for command in commands:
-        app.command()(command)
-    return app
-
-
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(f"warning: {record.getMessage()}")
 
 
-def run(app: typer.Typer) -> NoReturn:
+def run(app: Callable[[], object]) -> NoReturn:
     """Run a command, and turn every failure that is not a bug into one line and an exit status."""
     logger = logging.getLogger("psilink")
     logger.handlers = [_Warnings()]

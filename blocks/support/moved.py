@@ -117,6 +117,7 @@ MOVED = {
     "blocks.text": "blocks.support.text",
     "blocks.throttle": "blocks.flow.throttle",
     "flowgraphs.console": "tools.console",
+    "flowgraphs.console:application": "tools.applications:application",
     "flowgraphs.iq_link:Channel": "blocks.radio.channel:Channel",
     "flowgraphs.iq_link:MESSAGE": "tools.iq_link:MESSAGE",
     "flowgraphs.iq_link:build": "tools.iq_link:build",

@@ -7,8 +7,9 @@ import sys
 
 import pytest
 import typer.main
+from typer.testing import CliRunner
 
-from psilink.tools.cli import application
+from psilink.tools.cli import COMMANDS, application
 from support import PSILINK, ROOT, outside_vectors
 from support.peers import free_address
 
@@ -23,12 +24,38 @@ sys.meta_path.insert(0, Finder())
 sys.argv = ["psilink", *{arguments}]
 runpy.{run}
 """
+REFUSER = """
+import sys
+from psilink.tools.cli import main
+sys.modules.update(dict.fromkeys(["numpy", "numba", "scipy", "zmq", "rich"]))
+for sys.argv[1:] in {lines}:
+    try:
+        main()
+    except SystemExit as end:
+        assert end.code == (0 if {{"--help", "--version"}} & set(sys.argv) else 2), sys.argv
+"""
 
 
 def test_every_option_has_help_text():
     for name, command in typer.main.get_command(application()).commands.items():
         for parameter in command.params:
             assert re.sub(r"\[default.*", "", parameter.help or "").strip(), (name, parameter.name)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_from_the_outline_is_the_real_commands(cli, name):
+    name = name.replace("_", "-")
+    real = CliRunner().invoke(application(name), [name, "--help"], prog_name="psilink", terminal_width=78)
+    assert cli(name, "--help").out.split() == real.output.split()
+    assert name in cli("--help").out
+
+
+def test_help_and_usage_errors_load_no_slow_library():
+    """An option may name any constant, so long as making that constant needs none of these."""
+    lines = [[], ["--help"], ["--version"], ["lnk"], ["link", "--frames", "many"]]
+    lines += [[name.replace("_", "-"), word] for name in COMMANDS for word in ("--help", "--no-such-option")]
+    done = subprocess.run([sys.executable, "-c", REFUSER.format(lines=lines)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
