@@ -33,6 +33,7 @@ from .weighing import View, Weigher
 
 _MISSING_SYMBOLS = 64  # at the end of a paused stream, still inside the filters upstream
 _BETTER = 1.15  # what has failed is tried again once its evidence has grown by this factor
+_SHORT_BURST = 4096  # slots
 _MOST_LAG = 8  # segments that a receiver in real time may fall behind
 _MOST_CANCELLATIONS = 4  # of one burst and its echoes
 
@@ -160,13 +161,18 @@ class Acquisition:
         """One pass over a segment. Returns whether it cancelled anything."""
         seen: set[Sighting] = set()
         with one_blas_thread():
-            for kind, view in enumerate(self._weigher.views(self._segments.take(index))):
+            for kind, view in enumerate(self._views(self._segments.take(index))):
                 if self._try_candidates(view, kind, index, seen):
                     return True
                 if self._budget.spent:
                     return False
             self._sightings.keep_only(seen, index)
             return self._try_thoroughly(index)
+
+    def _views(self, segment: Samples) -> Iterator[View]:
+        if self.burst.slots < _SHORT_BURST:
+            yield from self._weigher.plain(segment)
+        yield from self._weigher.views(segment)
 
     def _try_candidates(self, view: View, kind: int, index: int, seen: set[Sighting]) -> bool:
         candidates, strongest = self.search.candidates(view)

@@ -87,6 +87,12 @@ class Weigher:
         if not _is_even(kept) or in_bins.mean() > 0.25:
             yield self._whitened(_weighed(samples, np.sqrt(in_time), spectra * np.sqrt(in_cells), in_bins), white)
 
+    def plain(self, segment: Samples) -> Iterator[View]:
+        """Not weighed at all. A very short burst stands above the noise like a packet, and has no evidence to spare."""
+        if (samples := _scaled(segment)) is not None:
+            samples *= self._taper
+            yield View(samples, fft.fft(samples), white=False)
+
     def _is_white(self, samples: Samples) -> bool:
         """A quick look, which spares clean input the costly steps: does no patch of 32 cells stand out?"""
         whole = samples.size // (8 * FRAME) * 8 * FRAME
