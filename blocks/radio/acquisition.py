@@ -184,10 +184,10 @@ class Acquisition:
             if any(self.search.carrier.apart(candidate.track, other) < 3 + candidate.width for other in cancelled):
                 continue  # this view is older than that
             track = self._in_stream(candidate.track, index)
-            sighting = self._sightings.find(track, candidate.width, index)
+            sighting = self._sightings.find(track, candidate.width, index, lambda start: self._is_whole(start, index))
             if sighting:
                 seen.add(sighting)
-                if not self._worth_another_try(sighting, track, index, kind):
+                if sighting.segment == index and track.power <= _BETTER * sighting.tried.get(kind, 0):
                     continue
             if self._budget.spent:
                 if track.power > 1.5 * self.search.carrier.threshold:  # any weaker, it is more likely noise
@@ -205,11 +205,6 @@ class Acquisition:
             elif reading:
                 failures += 1
         return bool(cancelled)
-
-    def _worth_another_try(self, sighting: Sighting, track: Track, index: int, kind: int) -> bool:
-        if sighting.start is not None and not self._is_whole(sighting.start, index):
-            return False
-        return sighting.segment != index or track.power > _BETTER * sighting.tried.get(kind, 0)
 
     def _read(self, view: View, candidate: Candidate, sighting: Sighting, index: int) -> Reading | None:
         """The reading that decoded, or else the likeliest; None if the burst is not whole in this segment."""
@@ -266,7 +261,7 @@ class Acquisition:
             return False
         cancelled = cancel(self._segments[index], self.burst, self.grid.samples_per_symbol, reading.fit, reading.sent)
         self._segments.note_cancelled(start, cancelled.energy)
-        self._sightings.open.remove(sighting)
+        self._sightings.note_cancelled(sighting, track)
         if twin:
             twin.cancellations += 1
         else:

@@ -4,7 +4,7 @@ Times are those of the stream: in burst lengths for a track, and in symbols for 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,22 +44,31 @@ class Sightings:
     def __init__(self, search: Search) -> None:
         self._apart = search.carrier.apart
         self._slots = search.burst.slots
-        self._hop = search.grid.hop / self._slots
         self.open: list[Sighting] = []
         self.delivered: list[Delivered] = []
 
-    def find(self, track: Track, width: float, segment: int) -> Sighting | None:
-        """The sighting that a candidate is, if it has been met before."""
-        earliest = segment * self._hop + 0.5  # the centre of the segment's first window
+    def find(self, track: Track, width: float, segment: int, is_whole: Callable[[float], bool]) -> Sighting | None:
+        """The sighting that a candidate is, if it has been met before. `is_whole` is asked of a burst's start.
+
+        A burst that lies partly outside is not recognised from another segment: a new one may share its frequency.
+        """
         for sighting in self.open:
             if sighting.start is None:
                 comparable = sighting.segment == segment and bool(sighting.width) == bool(width)
-            else:  # a burst that is partly outside the segment shows in the window nearest to it
-                nearest = min(max(sighting.track.centre, earliest), earliest + self._hop)
-                comparable = abs(nearest - track.centre) < 0.3 and abs(track.centre - sighting.track.centre) < 0.65
+            elif is_whole(sighting.start):
+                comparable = abs(sighting.track.centre - track.centre) < 0.3
+            else:
+                comparable = sighting.segment == segment and abs(sighting.track.centre - track.centre) < 1
             if comparable and self._apart(sighting.track, track) < 3 + min(sighting.width, width) / 2:
                 return sighting
         return None
+
+    def note_cancelled(self, sighting: Sighting, track: Track) -> None:
+        """Whatever shared its frequency looks different now, though maybe no stronger."""
+        self.open.remove(sighting)
+        for other in self.open:
+            if self._apart(other.track, track) < 3 + other.width / 2:
+                other.tried = {}
 
     def note(self, sighting: Sighting | None, track: Track, width: float, segment: int, view: int) -> Sighting:
         """That a candidate is being tried."""

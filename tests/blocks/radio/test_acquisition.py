@@ -185,3 +185,7 @@ def test_a_burst_so_short_that_it_stands_above_the_noise_is_not_weighed_away(wav
     for place in range(20):
         scene.add(10, 0.3 + 1.97 * place, 90 * place - 900)
     assert scene.arrives()
+
+
+def test_a_chain_of_overlapping_bursts_on_one_frequency(waveform):
+    assert Scene(waveform, lengths=3.6).add(13, 0.17, -840).add(25, 0.67, -840).add(7, 1.45, -841).arrives()
