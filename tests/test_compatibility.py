@@ -11,6 +11,7 @@ import typer.main
 
 from psilink import blocks
 from psilink.blocks import codes, simulation, theory
+from psilink.blocks.radio.msk import MskBurst
 from psilink.blocks.simulation import SweepResult
 from psilink.tools.cli import application
 from support import ROOT
@@ -82,3 +83,18 @@ def test_public_names_parameters_and_options_are_all_still_there():
         assert set(pinned) <= set(now[name]) if name.startswith("psilink ") else now[name][: len(pinned)] == pinned, (
             name
         )
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "size", "digest"),
+    [
+        (40, 4096, 1017, "f054b8fb12cc0d9e4a69f8877633fbe9"),
+        (128, 8192, 1365, "8c295daba77f966b7530f5fa822da035"),
+        (256, 16384, 2461, "03d595da83fe0274e9efa4b11ca4a8ca"),
+        (4096, 262144, 33544, "b88720ceb93299cfdb94a48a7ece326e"),
+    ],
+)
+def test_version_1_of_the_msk_waveform(k, n, size, digest):
+    codeword = np.unpackbits(np.frombuffer(hashlib.shake_128(b"codeword").digest(n // 8), np.uint8))
+    sent = MskBurst(k, n).fifo_bytes(codeword)
+    assert (len(sent), hashlib.sha256(sent).hexdigest()[:32]) == (size, digest)

@@ -29,6 +29,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "link": graphs.link,
     "workers": graphs.workers,
     "sweep": graphs.sweeps,
+    "search": radio.search,
     "radio": radio.receiver,
     "memory": footprint.memory,
     "start-up": footprint.start_up,

@@ -88,11 +88,11 @@ def _reshaped(
     slope = np.roll(replica, -1) - np.roll(replica, 1)
     slip = slope * np.linspace(-1, 1, replica.size, dtype=np.float32)
     columns = np.stack([*(np.roll(replica, round(tap * rate)) for tap in _TAPS), slip, *faults])
-    weighed = columns.conj() * (power_of(gains) * weights)
     # The columns are much alike, so the normal equations are solved for what is left to explain, and with a floor.
     stride = rate + 1  # which meets every part of a symbol
-    products = np.einsum("it,jt->ij", weighed[:, ::stride], columns[:, ::stride]).astype(complex) * stride
-    wanted = np.einsum("it,t->i", columns.conj(), (received - gains * replica) * gains.conj() * weights)
+    some = np.ascontiguousarray(columns[:, ::stride])
+    products = ((some.conj() * (power_of(gains) * weights)[::stride]) @ some.T).astype(complex) * stride
+    wanted = (columns @ ((received - gains * replica).conj() * gains * weights)).conj()
     floor = 1e-4 * products[0, 0].real + 10
     amounts = np.linalg.solve(products + floor * np.eye(len(columns)), wanted).astype(np.complex64)
-    return np.asarray(replica + np.einsum("i,it->t", amounts, columns))
+    return np.asarray(replica + amounts @ columns)

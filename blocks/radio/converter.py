@@ -54,7 +54,8 @@ class ConverterWatch:
         if rails != self._rails:
             self._rails, self._clipped = rails, 0
         self._seen += len(parts)
-        railed = ((parts == rails[0]) | (parts == rails[1])).any(axis=1)
+        at_a_rail = (parts == rails[0]) | (parts == rails[1])
+        railed = np.flatnonzero(at_a_rail[:, 0] | at_a_rail[:, 1])
         # A signal of constant power touches its extremes too: but only for a moment, and while its other part is zero.
         if parts[:, 1].any():
             clipped = abs(parts[railed]).min(axis=1) > 0.1 * max(-rails[0], rails[1])

@@ -15,6 +15,7 @@ from .trigonometry import cos_sin_of_twice
 
 _PHASES = 1024  # positions between two samples, for a filter whose band is the whole of their rate
 _LARGEST_SAMPLE = 1e12
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 32, 256  # samples from which the same mean is subtracted
 
 
 def as_pairs(samples: ArrayLike) -> Floats:
@@ -155,23 +156,44 @@ def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats
 
 @kernel
 def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> None:
-    real, imaginary, level, count = state
     i = 0
     while i < pairs.size:
-        # The usual case has a loop of its own, whose steps wait for one multiplication only.
-        while i < pairs.size and count > 16:
-            x, y = np.float64(pairs[i]), np.float64(pairs[i + 1])
-            size = abs(x - real) + abs(y - imaginary)
-            if not size <= 10 * level:
-                break
-            out[i], out[i + 1] = x - real, y - imaginary
-            count += 1
-            weight = least_weight if count * least_weight >= 1 else 1 / count
-            real, imaginary = (1 - weight) * real + weight * x, (1 - weight) * imaginary + weight * y
-            level = (1 - weight) * level + weight * size
-            i += 2
-        if i == pairs.size:
-            break
+        # Over a thousandth of its memory the mean hardly moves, so that many samples are taken as vectors.
+        run = min(int(min(state[3], 1 / least_weight) / 1024), _MOST_AT_ONCE)
+        end = i + 2 * max(run, _FEWEST_AT_ONCE)
+        if run < _FEWEST_AT_ONCE or not _remove_dc_at_once(pairs[i:end], state, least_weight, out[i:end]):
+            _remove_dc_in_turn(pairs[i:end], state, least_weight, out[i:end])
+        i = end
+
+
+@kernel
+def _remove_dc_at_once(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> bool:
+    """Returns False, with the state unchanged, if a sample is unusual."""
+    real, imaginary, limit = float32(state[0]), float32(state[1]), float32(10 * state[2])
+    reals = imaginaries = sizes = usual = float32(0)
+    count = pairs.size // 2
+    for i in range(count):
+        a, b = pairs[2 * i] - real, pairs[2 * i + 1] - imaginary
+        out[2 * i], out[2 * i + 1] = a, b
+        size = abs(a) + abs(b)
+        reals += a
+        imaginaries += b
+        sizes += size
+        usual += float32(1) if size <= limit else float32(0)
+    if usual < count:
+        return False
+    state[3] += count
+    weight = max(least_weight, 1 / state[3])
+    state[0] += weight * reals
+    state[1] += weight * imaginaries
+    state[2] += weight * (sizes - count * state[2])
+    return True
+
+
+@kernel
+def _remove_dc_in_turn(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> None:
+    real, imaginary, level, count = state
+    for i in range(0, pairs.size, 2):
         a, b = pairs[i] - real, pairs[i + 1] - imaginary
         size = abs(a) + abs(b)
         if size < _LARGEST_SAMPLE:
@@ -183,5 +205,4 @@ def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) 
             real, imaginary, level = real + weight * a, imaginary + weight * b, level + weight * (size - level)
         else:
             out[i] = out[i + 1] = 0
-        i += 2
     state[0], state[1], state[2], state[3] = real, imaginary, level, count

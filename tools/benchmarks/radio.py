@@ -2,56 +2,108 @@
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from psilink import blocks
 from psilink.blocks import IQ, Flowgraph, RunError
 from psilink.blocks.codes import MultilevelCode
+from psilink.blocks.radio.channel import Channel, arriving
+from psilink.blocks.radio.noise import complex_noise, random_bits
+from psilink.blocks.radio.waveforms import layout_of
+from psilink.blocks.support.arrays import Samples
 
 from .footprint import PSILINK, once, peak_megabytes
-from .measure import Row, compare, timed
+from .measure import Row, Sample, compare, timed
 
-_PROFILE, _EBN0_DB = "iot256", 2.5
+_SLOW_RATE, _FAST_RATE, _FAST_TUNE = 60_000, 2_400_000, 250_000
+
+
+def search() -> Iterator[Row]:
+    """An RTL-SDR's stream with nothing in it, which is what a gateway mostly hears."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "noise.cu8"
+        _save(complex_noise(0, 0, 0, 12 * _FAST_RATE), path)
+
+        def searching(profile: str, waveform: str = "iq", wide: bool = False) -> Sample:
+            code = MultilevelCode.load(profile)
+            offset, drift = (18_000, 5) if wide else (None, None)
+            receiver = partial(
+                blocks.BurstReceiver, code, _FAST_RATE, 15_000, _FAST_TUNE, offset, drift, None, waveform
+            )
+            return timed(partial(_receive, path, receiver, code, 0), 12)
+
+        what = "Searching a second of 2.4 MS/s cu8 noise"
+        yield _against_real_time(f"{what} for iot128", searching("iot128"), 12)
+        yield _against_real_time("The same, +-18 kHz and +-5 Hz/s", searching("iot128", wide=True), 6)
+        for label, wide in (f"{what} for nb256 as msk", False), ("The same, +-18 kHz and +-5 Hz/s", True):
+            ours, baseline = (searching("nb256", waveform, wide) for waveform in ("msk", "iq"))
+            yield compare(label, "as iq", ours, baseline, "faster", 0.5, rounds=3)
 
 
 def receiver() -> Iterator[Row]:
-    code = MultilevelCode.load(_PROFILE)
     with tempfile.TemporaryDirectory() as folder:
-        slow = Path(folder) / "slow.cu8"
-        fast = Path(folder) / "fast.cu8"
-        for path, rate, centre, bursts, bar in (slow, 60_000, 0, 4, 10), (fast, 2_400_000, 250_000, 1, 1):
-            _record(code, path, rate, centre, bursts)
-            ours = timed(partial(_receive, code, path, rate, centre), path.stat().st_size / 2 / rate)
-            what = f"Receiving a second of {_PROFILE} bursts, {rate / 1000:,g} kS/s cu8"
-            yield compare(what, "real time", ours, lambda: 1, "faster", bar, rounds=3)
+
+        def receiving(
+            profile: str, waveform: str, senders: int, turns: int, ebn0_db: float, wall: bool = False
+        ) -> Sample:
+            code, path = MultilevelCode.load(profile), Path(folder) / f"{profile}-{waveform}.cu8"
+            seconds = _save(_on_the_air(code, waveform, senders, turns, ebn0_db), path) / _SLOW_RATE
+            receiver = partial(blocks.BurstReceiver, code, _SLOW_RATE, waveform=waveform)
+            return timed(partial(_receive, path, receiver, code, senders * turns), seconds, wall=wall)
+
+        yield _against_real_time(
+            "Receiving a second of iot256 bursts, 2.5 dB", receiving("iot256", "iq", 1, 4, 2.5), 10
+        )
+        ours, baseline = (receiving("nb256", waveform, 1, 12, 2.5) for waveform in ("msk", "iq"))
+        yield compare("Receiving a second of nb256 as msk, 2.5 dB", "as iq", ours, baseline, "faster", 0.5, rounds=3)
+        for waveform in ("iq", "msk"):
+            what = f"A second of ten nb128 senders as {waveform}, 5 to 25 dB (wall)"
+            yield _against_real_time(what, receiving("nb128", waveform, 10, 10, 5, wall=True), 1)
 
         # Even the shorter recording must be long enough to fill every edge.
-        four_bursts = slow.read_bytes()
-        slow.write_bytes(four_bursts * 3)
-        fast.write_bytes(four_bursts * 30)
-        options = "rx", "--profile", _PROFILE, "--waveform", "iq", "--sample-rate", 60_000, "--raw", "--json", "--input"
-        long, short = (partial(peak_megabytes, *PSILINK, *options, path) for path in (fast, slow))
-        yield once("The receiver's memory, 120 bursts", "12 bursts", long, short, 1.25, "MB")
+        four_bursts = (Path(folder) / "iot256-iq.cu8").read_bytes()
+        short_path, long_path = Path(folder) / "short.cu8", Path(folder) / "long.cu8"
+        short_path.write_bytes(four_bursts * 3)
+        long_path.write_bytes(four_bursts * 30)
+        options = "rx", "--profile", "iot256", "--waveform", "iq", "--sample-rate", _SLOW_RATE, "--raw", "--json"
+        long, short = (peak_megabytes(*PSILINK, *options, "--input", path) for path in (long_path, short_path))
+        yield once("The receiver's memory, 120 bursts", "12 bursts", lambda: long, lambda: short, 1.25, "MB")
+        yield once("The receiver's memory, 120 bursts", "a budget of 600 MB", lambda: long, lambda: 600, 1, "MB")
 
 
-def _record(code: MultilevelCode, path: Path, rate: int, centre: float, bursts: int) -> None:
-    modulator = blocks.BurstModulator(code, rate)
-    noise = modulator.burst.noise_power(_EBN0_DB, rate / 15_000)
-    Flowgraph().connect(
-        blocks.RandomSource(code.k, bursts), blocks.Encoder(code), blocks.BpskMapper(), modulator,
-        blocks.RandomOffsets(rate), blocks.FrequencyOffset(rate, centre), blocks.IqNoise(noise),
-        blocks.Gain(-10 - 10 * math.log10(noise)), blocks.SampleFileSink(path, IQ),
-    ).run()  # fmt: skip
+def _against_real_time(what: str, ours: Sample, bar: float) -> Row:
+    return compare(what, "real time", ours, lambda: 1, "faster", bar, rounds=3)
 
 
-def _receive(code: MultilevelCode, path: Path, rate: int, centre: float) -> None:
-    chain = (
-        blocks.SampleFileSource(path, IQ),
-        blocks.BurstReceiver(code, rate, centre_hz=centre),
-        blocks.FrameReceiver(code),
-    )
-    Flowgraph().connect(*chain, sink := blocks.ArraySink()).run()
-    if not sink.ok.any():
-        raise RunError("the receiver decoded nothing, so its time means nothing")
+def _on_the_air(code: MultilevelCode, waveform: str, senders: int, turns: int, ebn0_db: float) -> Samples:
+    """Each sender sends its bursts back to back. In a crowd, each burst is up to 20 dB stronger than `ebn0_db`."""
+    burst, channel, rng = layout_of(waveform, code.k, code.n), Channel(ebn0_db), np.random.default_rng(0)
+    samples_per_symbol = _SLOW_RATE / channel.symbol_rate
+    turn = burst.length(samples_per_symbol) + 100
+    samples = complex_noise(0, 0, 0, (turns + (senders > 1)) * turn)
+    for sender in range(senders):
+        for number, payload in enumerate(random_bits(code.k, sender, np.arange(turns))):
+            sent = burst.modulate(1 - 2 * code.encode(payload).astype(np.float32), samples_per_symbol)
+            level_db = ebn0_db + (20 * rng.random() if senders > 1 else 0)
+            arrival = arriving(sent, burst, channel, rng) / math.sqrt(burst.noise_power(level_db, samples_per_symbol))
+            first = number * turn + sender * turn // senders
+            samples[first : first + arrival.size] += arrival
+    return samples
+
+
+def _save(samples: Samples, path: Path) -> int:
+    """As an RTL-SDR gives them, well below clipping. Returns how many."""
+    parts = samples.view(np.float32)
+    np.clip(parts * (24 / parts.std()) + 128, 0, 255).astype(np.uint8).tofile(path)
+    return samples.size
+
+
+def _receive(path: Path, receiver: Callable[[], blocks.BurstReceiver], code: MultilevelCode, bursts: int) -> None:
+    sink = blocks.ArraySink()
+    Flowgraph().connect(blocks.SampleFileSource(path, IQ), receiver(), blocks.FrameReceiver(code), sink).run()
+    if sink.ok.sum() < 0.9 * bursts:
+        raise RunError(f"the receiver decoded {sink.ok.sum()} bursts of {bursts}, so its time means nothing")

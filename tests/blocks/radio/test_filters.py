@@ -1,6 +1,8 @@
 import numpy as np
+from scipy import signal
 
 from psilink.blocks.radio.filters import lowpass, mix, remove_dc
+from psilink.blocks.radio.noise import complex_noise
 
 NOISE = (np.random.default_rng(1).normal(size=(3000, 2)) @ [1, 1j]).astype(np.complex64)
 
@@ -23,3 +25,16 @@ def test_dc_kernel_is_a_running_mean():
         plain.append(sample - mean)
         mean += plain[-1] / min(count, 100)
     np.testing.assert_allclose(remove_dc(NOISE + 5, np.zeros(4), 100), plain, atol=1e-4)
+
+
+def test_a_long_memory_is_the_same_mean_and_survives_bad_samples():
+    samples = complex_noise(1, 0, 0, 400_000) + np.where(np.arange(400_000) < 200_000, 1, -1j).astype(np.complex64)
+    opening = samples[:100_000].cumsum(dtype=complex) / np.arange(1, 100_001)
+    later, _ = signal.lfilter([1e-5], [1, 1e-5 - 1], samples[100_000:], zi=[(1 - 1e-5) * opening[-1]])
+    plain = samples - np.r_[0, opening, later[:-1]]
+    np.testing.assert_allclose(remove_dc(samples, np.zeros(4), 100_000), plain, atol=3e-3)
+
+    samples[[150_000, 250_001, 300_000]] = np.nan, np.inf, 1e9
+    cleaned = remove_dc(samples, np.zeros(4), 100_000)
+    assert cleaned[150_000] == cleaned[250_001] == 0
+    np.testing.assert_allclose(cleaned[300_001:], plain[300_001:], atol=3e-3)
