@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from .modem.burst_modulator import BurstModulator
     from .modem.burst_receiver import BurstFinder, BurstReceiver
     from .payloads.files import FileSink, FileSource
+    from .payloads.lines import LineSink, LineSource
     from .payloads.messages import Depacketiser, Packetiser
     from .payloads.packing import PackBits, UnpackBytes
     from .payloads.raw import RawFileSink, RawFileSource
@@ -119,6 +120,8 @@ __all__ = [
     "InputError",
     "IqNoise",
     "IqStream",
+    "LineSink",
+    "LineSource",
     "MultilevelController",
     "MultilevelDecoder",
     "NullSink",

@@ -29,7 +29,9 @@ _LONGEST_LEAP = 1 << 24
 
 def frame_bytes(payload_bits: int) -> int:
     if payload_bits < 8 * MIN_FRAME_BYTES:
-        raise InputError(f"a file needs frames of {8 * MIN_FRAME_BYTES} bits or more; this code has {payload_bits}")
+        raise InputError(
+            f"files and messages need frames of {8 * MIN_FRAME_BYTES} bits or more; this code has {payload_bits}"
+        )
     return payload_bits // 8
 
 
@@ -85,10 +87,13 @@ class Delivery:
     received: int  # bytes
     lost: list[tuple[int, int]]  # half-open byte ranges, left as zeros
     intact: bool  # complete, and the checksum agrees
+    repaired: int = 0  # pieces that were lost, and made good from repair frames
+    frames_short: int = 0  # how many more frames the repair needed, at least
 
     def __str__(self) -> str:
         if self.intact:
-            return f"all {self.received:,} bytes arrived, and the checksum agrees"
+            repairs = f" ({self.repaired:,} lost pieces were repaired)" if self.repaired else ""
+            return f"all {self.received:,} bytes arrived{repairs}, and the checksum agrees"
         if self.length is None and not self.received:
             return "nothing arrived: all bytes were lost"
         ranges = ", ".join(f"{start}-{end - 1}" for start, end in self.lost[:20])
@@ -96,7 +101,8 @@ class Delivery:
         lost = f"; lost bytes {ranges}{more}" if self.lost else ""
         if self.length is None:
             return f"{self.received:,} bytes arrived{lost}; the length and checksum were lost, so the end may be too"
-        return f"{self.received:,} of {self.length:,} bytes arrived{lost or ', but the checksum differs'}"
+        short = f"; its repair needed {self.frames_short:,} more frames" if self.frames_short else ""
+        return f"{self.received:,} of {self.length:,} bytes arrived{short}{lost or ', but the checksum differs'}"
 
 
 class Reassembler:
@@ -128,7 +134,7 @@ class Reassembler:
             copy, part = frame[0] >> 2 & 3, frame[0] & 3
             if part == 0 and frame[1] != VERSION:
                 raise InputError(
-                    f"the packets are version {frame[1]}, and this psilink reads version {VERSION}; "
+                    f"the packets are version {frame[1]}, and this psilink reads such frames of version {VERSION}; "
                     "upgrade it, or add --raw if the sender uses that"
                 )
             self._manifest[part] = frame[1:]
@@ -157,6 +163,13 @@ class Reassembler:
         return declared is not None and (
             not declared[0] or (self._bounds[:1] == [0] and self._bounds[1] >= declared[0])
         )
+
+    @property
+    def has_long_headers(self) -> bool:
+        """Whether pieces with headers of four bytes may come next."""
+        first = piece_offset(_PIECE_LIMITS[-2], self._size)
+        reached = max(self._bounds[-1:], default=0)
+        return not self.closing and (2 * reached > first or (self._declared() or (0,))[0] > first)
 
     def _declared(self) -> tuple[int, bytes] | None:
         """The length and the checksum."""

@@ -10,9 +10,14 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..formats.packets import Delivery, Reassembler, frame_bytes, frame_count, manifest_parts, split_file
+from ..formats import repair as repair_format
+from ..formats.inbox import Inbox
+from ..formats.packets import Delivery, frame_bytes, frame_count, manifest_parts, split_file
+from ..formats.reassembly import FileAssembler, assembler_for, is_of_a_message, starts_a_file
+from ..formats.repairer import Repairer
 from ..runtime import BITS, Block, Frames
 from ..support.arrays import Bits
+from ..support.checks import real_number
 from ..support.errors import InputError
 from ..support.notices import Notices
 from ..support.paths import check_readable, is_ordinary, open_input
@@ -35,19 +40,34 @@ def good_payloads(frames: Frames) -> list[bytes]:
 
 
 class FileSource(Block):
-    """Any file, or `-`, as frames of `length` bits. `frames` is how many, unless the file is a pipe."""
+    """Any file, or `-`, as frames of `length` bits. `frames` is how many, unless the file is a pipe.
 
-    def __init__(self, path: str | os.PathLike[str], length: int) -> None:
+    `repair` adds that share of erasure-coded frames, each of which stands in for any one that is lost. The whole file
+    is then read before its first frame is sent.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], length: int, repair: float = 0.0) -> None:
         self.path = Path(path)
         self.length = length
         self._size = frame_bytes(length)
         check_readable(self.path)
-        self.frames = frame_count(self.path.stat().st_size, self._size) if is_ordinary(self.path) else None
+        self.repair = real_number(repair, "--repair", 0, repair_format.MOST_SHARE)
+        self.frames = self._frame_count(self.path.stat().st_size) if is_ordinary(self.path) else None
         self.outputs = {"out": BITS.of(length)}
 
     def generate(self) -> Iterable[Bits]:
         with open_input(self.path, self.stopping) as file:
-            yield from as_frames(split_file(file, self._size), self.length, _BATCH_FRAMES if file.seekable() else 1)
+            if self.repair:
+                data = file.read(repair_format.most_bytes(self._size, self.repair) + 1)
+                yield from as_frames(repair_format.split_with_repair(data, self._size, self.repair), self.length)
+            else:
+                batch = _BATCH_FRAMES if file.seekable() else 1
+                yield from as_frames(split_file(file, self._size), self.length, batch)
+
+    def _frame_count(self, file_bytes: int) -> int:
+        if self.repair:
+            return repair_format.plan_for(file_bytes, self._size, self.repair).frames(self._size)
+        return frame_count(file_bytes, self._size)
 
 
 class ReceivedFile(NamedTuple):
@@ -61,6 +81,7 @@ class FileSink(Block):
 
     The files go in turn to a pipe, or under numbers into a folder. With any other `path` the first goes there, and
     the rest beside it. Only a whole file replaces an older one. With no path, it only checks.
+    Repair frames are used wherever they come. A message is taken for a small file.
 
     Afterwards, `delivery` says what arrived of the last file. `on_file` is called for each as it is finished.
     With `ends_run`, a silence after a file ends the whole run: for streams that have no end of their own.
@@ -80,7 +101,8 @@ class FileSink(Block):
         self.delivery = Delivery(None, 0, [], intact=False)
         self.files = self.files_intact = 0
         self._notices = Notices("FileSink")
-        self._reassembler: Reassembler | None = None
+        self._inbox = Inbox()
+        self._reassembler: FileAssembler | None = None
         self._draft: IO[bytes] | None = None  # until the present file is finished
         self._bad_frames = 0  # since the last good one
         self._last_frame = math.inf
@@ -96,43 +118,75 @@ class FileSink(Block):
         return self.idle()
 
     def idle(self) -> Iterable[Frames]:
-        if self.ends_run and (file := self._reassembler):
+        if self.ends_run and ((file := self._reassembler) or self.files):
             overdue = time.monotonic() - self._last_frame > self.quiet_seconds + 3 * self._interval
-            self.done = overdue and (file.closing or file.complete)
+            self.done = overdue and (not file or file.closing or file.complete)
         return ()
 
     def stop(self) -> None:
         if self._reassembler:
             self._end_file()
+        elif self.files and self._bad_frames:
+            self._count_lost_messages()
+        self._inbox.finish()
 
     def losses(self) -> Mapping[str, int]:
-        return {"incomplete files": self.files - self.files_intact, **self._notices.losses}
+        return {"incomplete files": self.files - self.files_intact + self._inbox.lost, **self._notices.losses}
 
     def _add(self, payload: bytes) -> None:
-        if self._reassembler and self._reassembler.is_repeat(payload):
-            return
-        if not self._reassembler or self._reassembler.ended or self._reassembler.belongs_to_next_file(payload):
-            self._end_file()
-            self._draft = self._destination.open_draft()
-            self._reassembler = Reassembler(self._draft, self._size)
-        self._bad_frames = 0
         try:
-            self._reassembler.add(payload)
+            if is_of_a_message(payload, self._reassembler):
+                self._add_to_message(payload)
+            else:
+                self._add_to_file(payload)
         except InputError as error:
             if not self.files_intact:
                 raise
             self._notices.count_loss("foreign frames", str(error))
-        if self._reassembler.complete or self._reassembler.ended:
-            self._finish_file()
         now = time.monotonic()
         self._interval = max(0.0, now - self._last_frame)
         self._last_frame = now
 
-    def _end_file(self) -> None:
-        """Between two files, only manifests may be lost without harm."""
+    def _add_to_message(self, payload: bytes) -> None:
+        if self._bad_frames and not self._draft:
+            self._count_lost_messages()
+        if message := self._inbox.add(payload):
+            if self._inbox.delivered == 1:
+                self._notices.count("messages", "each message is written as a file; for a line each, use rx --lines")
+            draft = self._destination.open_draft()
+            draft.write(message.data)
+            self._keep(draft, Delivery(len(message.data), len(message.data), [], intact=True))
+
+    def _count_lost_messages(self) -> None:
+        self._notices.count_loss("runs of lost frames", "frames were lost between messages")
+        self._bad_frames = 0
+
+    def _add_to_file(self, payload: bytes) -> None:
+        if self._reassembler and self._reassembler.is_repeat(payload):
+            return
+        if not self._reassembler or starts_a_file(payload, self._reassembler):
+            self._end_file(payload)
+            self._draft = self._destination.open_draft()
+            self._reassembler = assembler_for(payload, self._draft)
+        self._bad_frames = 0
+        self._reassembler.add(payload)
+        if self._reassembler.complete or self._reassembler.ended:
+            self._finish_file()
+
+    def _end_file(self, next_frame: bytes | None = None) -> None:
+        """Between two files, only manifests, and frames that repair makes good, may be lost without harm."""
         self._finish_file()
-        manifests = 1 if not self._reassembler or self._reassembler.ended else 3
-        if self._bad_frames > manifests * manifest_parts(self._size):
+        last = self._reassembler
+        is_open = last is not None and not last.ended
+        if is_open and isinstance(last, Repairer):
+            harmless: float = last.most_frames_left
+        else:
+            harmless = (2 if is_open else 0) * manifest_parts(self._size)
+        if next_frame and repair_format.is_repair_frame(next_frame):
+            harmless += repair_format.most_frames_before(next_frame)
+        else:
+            harmless += manifest_parts(self._size)
+        if self._bad_frames > harmless:
             self._notices.count_loss("runs of lost frames", "enough frames were lost in a row to hold a whole file")
 
     def _is_worth_keeping(self, delivery: Delivery) -> bool:
@@ -145,7 +199,10 @@ class FileSink(Block):
         if not draft or not self._reassembler:
             return
         self._draft = None
-        self.delivery = self._reassembler.finish()
+        self._keep(draft, self._reassembler.finish())
+
+    def _keep(self, draft: IO[bytes], delivery: Delivery) -> None:
+        self.delivery = delivery
         self.files += 1
         self.files_intact += self.delivery.intact
         place = None

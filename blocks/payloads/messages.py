@@ -1,85 +1,164 @@
-"""Blocks that carry a stream of messages of any length, each as a small file of the packet layer."""
+"""Blocks that carry a stream of messages of any length."""
 
 import io
+import math
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..formats.packets import Reassembler, frame_bytes, split_file
+from ..formats.inbox import PATIENCE_SECONDS, Inbox, Message
+from ..formats.messages import MAX_MESSAGE_BYTES, MAX_SENDER, MAX_SEQUENCE, next_sequence, pack_message
+from ..formats.packets import frame_bytes
+from ..formats.reassembly import FileAssembler, assembler_for, is_of_a_message, starts_a_file
 from ..runtime import BITS, BYTES, Block, Frames
-from ..support.arrays import Bits
+from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from ..support.notices import BAD_FRAMES, Notices
 from .files import as_frames, good_payloads
 
-MAX_MESSAGE_BYTES = 16 << 20
+MESSAGES_LOST = "messages lost"
+MEASURES = "seconds", "ebn0_db", "frequency_hz"
+
+
+def measures_of(frames: Frames, row: int) -> dict[str, float]:
+    """What the receiver measured of a frame. A tag that came over a socket may hold anything."""
+    values = {name: frames.tags[name][row] for name in MEASURES if name in frames.tags}
+    return {name: float(x) for name, x in values.items() if isinstance(x, float | np.floating) and math.isfinite(x)}
 
 
 class Packetiser(Block):
-    """Each frame of bytes becomes as many frames of `length` bits as it needs."""
+    """Each frame of bytes is a message, and becomes one frame of `length` bits if it fits, or else several.
+
+    With a `sender`, messages carry that number, and a sequence number that starts at `sequence`.
+    """
 
     inputs = {"in": BYTES}
     stateless = False
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, sender: int | None = None, sequence: int = 0) -> None:
         self.length = length
+        self.sender = None if sender is None else whole_number(sender, "--sender", 0, MAX_SENDER)
+        self.sequence = whole_number(sequence, "--sequence", 0, MAX_SEQUENCE)
+        self.messages = 0
+        self.outputs = {"out": BITS.of(length)}
         self._size = frame_bytes(length)
         self._count = self._bad_frames = 0
-        self.outputs = {"out": BITS.of(length)}
+        self._notices = Notices("Packetiser")
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         self._bad_frames += int((~frames.ok).sum())
-        for message in frames.data[frames.ok]:
-            bits: Bits
-            for bits in as_frames(split_file(io.BytesIO(message.tobytes()), self._size), self.length):
-                yield Frames.of(bits, self._count)
-                self._count += len(bits)
+        packed = (frame for message in frames.data[frames.ok] for frame in self._pack(message.tobytes()))
+        for bits in as_frames(packed, self.length):
+            yield Frames.of(bits, self._count)
+            self._count += len(bits)
 
     def losses(self) -> Mapping[str, int]:
-        return {BAD_FRAMES: self._bad_frames}
+        return {BAD_FRAMES: self._bad_frames, **self._notices.losses}
+
+    def _pack(self, message: bytes) -> list[bytes]:
+        try:
+            frames = pack_message(message, self._size, self.sender, self.sequence)
+        except InputError as error:
+            self._notices.count_loss("oversized messages", str(error))
+            return []
+        self.sequence = next_sequence(self.sequence)
+        self.messages += 1
+        return frames
 
 
 class Depacketiser(Block):
-    """Gives each message that arrives whole as one frame of bytes. The others are counted and explained."""
+    """Gives each message that arrives whole as one frame of bytes. Duplicates are dropped, and losses counted.
+
+    A message has the tags `sender` and `sequence` if it came with them, and `seconds`, `ebn0_db` and `frequency_hz`
+    if the frame that completed it did. `inbox.senders` has each sender's counts. A file is given as a message too.
+    An incomplete message is given up after `patience` seconds with no piece.
+    """
 
     outputs = {"out": BYTES}
     stateless = False
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, patience: float = PATIENCE_SECONDS) -> None:
+        frame_bytes(length)
         self.inputs = {"in": BITS.of(length)}
-        self._size = frame_bytes(length)
+        self.inbox = Inbox(real_number(patience, "patience", 0, math.inf))
         self._notices = Notices("Depacketiser")
         self._buffer = io.BytesIO()
-        self._message: Reassembler | None = None
-        self._delivered = False
+        self._file: FileAssembler | None = None
+        self._file_is_delivered = False
+        self._file_heard_at = 0.0
         self._count = 0
+        self._started_at: float | None = None
+        self._stream_seconds = 0.0
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
-        for payload in good_payloads(frames):
-            if self._message and (self._message.ended or self._message.belongs_to_next_file(payload)):
-                yield from self.flush()
-            if not self._message:
-                self._buffer = io.BytesIO()
-                self._delivered = False
-                self._message = Reassembler(self._buffer, self._size, MAX_MESSAGE_BYTES)
+        for row, payload in zip(np.flatnonzero(frames.ok).tolist(), good_payloads(frames), strict=True):
+            measures = measures_of(frames, row)
+            self._stream_seconds = max(self._stream_seconds, measures.get("seconds", 0.0))
             try:
-                self._message.add(payload)
+                if is_of_a_message(payload, self._file):
+                    message = self.inbox.add(payload, self._now())
+                else:
+                    message = self._add_to_file(payload)
             except InputError as error:
                 self._notices.count_loss("foreign frames", str(error))
-            if not self._delivered and self._message.complete and self._message.finish().intact:
-                self._delivered = True
-                yield Frames.of(np.frombuffer(self._buffer.getvalue(), np.uint8), self._count)
-                self._count += 1
+                continue
+            if message:
+                yield self._as_frame(message, measures)
+
+    def idle(self) -> Iterable[Frames]:
+        now = self._now()
+        self.inbox.expire(now)
+        if now - self._file_heard_at > self.inbox.patience:
+            self._end_file()
+        return ()
 
     def flush(self) -> Iterable[Frames]:
-        if self._message and not self._delivered:
-            self._notices.count_loss("messages lost", f"a message is incomplete: {self._message.finish()}")
-        self._message = None
+        self.inbox.finish()
+        self._end_file()
         return ()
 
     def losses(self) -> Mapping[str, int]:
-        return self._notices.losses
+        losses = dict(self._notices.losses)
+        if lost := self.inbox.lost + losses.get(MESSAGES_LOST, 0):
+            losses[MESSAGES_LOST] = lost
+        return losses
 
     def report(self) -> dict[str, Any]:
-        return {"messages": self._count, **self._notices.counts}
+        return {"messages": self._count, "duplicates": self.inbox.duplicates, **self.losses()}
+
+    def _now(self) -> float:
+        """A recording's time runs ahead of the clock's. A silent or untimed stream has only the clock's."""
+        if self._started_at is None:
+            self._started_at = time.monotonic()
+        return max(self._stream_seconds, time.monotonic() - self._started_at)
+
+    def _as_frame(self, message: Message, measures: dict[str, float]) -> Frames:
+        tags: dict[str, Any] = {name: [value] for name, value in measures.items()}
+        if message.sender is not None:
+            tags |= {"sender": [message.sender], "sequence": [message.sequence]}
+        self._count += 1
+        return Frames.of(np.frombuffer(message.data, np.uint8), self._count - 1).tagged(**tags)
+
+    def _add_to_file(self, payload: bytes) -> Message | None:
+        if self._file and self._file.is_repeat(payload):
+            return None
+        if not self._file or starts_a_file(payload, self._file):
+            self._end_file()
+            self._file = assembler_for(payload, self._buffer, MAX_MESSAGE_BYTES)
+        self._file_heard_at = self._now()
+        self._file.add(payload)
+        if self._file_is_delivered or not self._file.complete or not self._file.finish().intact:
+            return None
+        self._file_is_delivered = True
+        return Message(self._buffer.getvalue())
+
+    def _end_file(self) -> None:
+        if not self._file:
+            return
+        if not self._file_is_delivered:
+            self._notices.count_loss(MESSAGES_LOST, f"a file is incomplete: {self._file.finish()}")
+        self._file = None
+        self._file_is_delivered = False
+        self._buffer = io.BytesIO()

@@ -69,8 +69,11 @@ class RawFileSink(Block):
         self._bad_frames += int((~frames.ok).sum())
         if frames.ok.any():
             self._file = self._file or open_output(self.path, self.stopping)
-            self._file.write(frames.data[frames.ok].tobytes())
+            self._file.write(self.bytes_of(frames.data[frames.ok]))
         return ()
+
+    def bytes_of(self, rows: Bits) -> bytes:
+        return rows.tobytes()
 
     def flush(self) -> Iterable[Frames]:
         # An empty stream is an empty file, but never in place of one that is there.
