@@ -8,10 +8,12 @@ from psilink import blocks
 from psilink.blocks import IQ, SYMBOLS, Block, InputError, Port
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code, shipped_profiles
 from psilink.blocks.codes.catalogue import RIVAL_FORMS
+from psilink.blocks.formats.inbox import PATIENCE_SECONDS
 from psilink.blocks.formats.recording import Recording
 from psilink.blocks.formats.recordings import open_recording
 from psilink.blocks.formats.sample_formats import sample_format
 from psilink.blocks.radio.waveforms import WAVEFORMS
+from psilink.blocks.support.units import NBIOT_SYMBOL_RATE
 from psilink.blocks.transport.addresses import is_address, parse_address
 
 from . import console
@@ -110,6 +112,12 @@ def build_chain(reception: Reception, recording: Recording | None) -> Chain:
     if reception.workers > 1:
         decoder = blocks.Replicated(decoder, reception.workers)
     return Chain(code, _source(reception, recording, port), receiver, decoder, blocks.RealToIq() if is_audio else None)
+
+
+def depacketiser_for(chain: Chain, reception: Reception) -> blocks.Depacketiser:
+    """One that waits long enough for the next piece of a message, however slow the frames."""
+    rate = chain.receiver.finder.symbol_rate if chain.receiver else reception.symbol_rate or NBIOT_SYMBOL_RATE
+    return blocks.Depacketiser(chain.code.k, max(PATIENCE_SECONDS, 5 * chain.code.n / rate))
 
 
 def _has_real_samples(reception: Reception, recording: Recording | None) -> bool:

@@ -14,7 +14,7 @@ from . import console, diagnosis, endpoints
 from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 from .frame_log import FrameLog
 from .live import live_progress
-from .reception import Chain, build_chain, open_input
+from .reception import Chain, build_chain, depacketiser_for, open_input
 from .reception_options import Reception
 from .rx_summary import say_file, summarise
 
@@ -74,10 +74,12 @@ def rx(
     real_time: Annotated[
         bool, Option("--real-time", help="For a live radio: shed the weakest bursts rather than fall behind.")
     ] = False,
+    lines: Annotated[bool, Option("--lines", help="Write each message as a line, as soon as it is decoded.")] = False,
 ) -> None:
     """Decode a recording, a pipe or a socket. The gain and the noise level are estimated."""
     if as_json and output == "-":
         raise InputError("--json and --output - both want standard output; the JSON lines hold the payloads anyway")
+    endpoints.check_one_layer(raw, lines)
     output = output or (None if as_json else "-")
     log = FrameLog(as_json, quiet or stats, None if frames is None else whole_number(frames, "--frames", 1))
     asked = Reception(
@@ -104,12 +106,12 @@ def rx(
     )
     reception, recording = open_input(asked)
     chain = build_chain(reception, recording)
-    sinks = _sinks(output, raw, reception, recording, chain)
+    sinks = _sinks(output, raw, lines, reception, recording, chain)
     graph = Flowgraph().connect(*chain.in_order(), log, *sinks)
 
     interrupted = _run(graph, chain, log, stats)
     lead = "Interrupted after " if interrupted else "Received "
-    delivered = summarise(log, graph.status, chain, sinks[-1], lead)
+    delivered = summarise(log, graph.status, chain, sinks, lead)
     if not log.ok:
         seconds = _DIAGNOSIS_SECONDS_AFTER_CTRL_C if interrupted else diagnosis.SECONDS
         if finding := diagnosis.diagnose(reception, recording, chain, seconds):
@@ -120,13 +122,18 @@ def rx(
 
 
 def _sinks(
-    output: str | None, raw: bool, reception: Reception, recording: Recording | None, chain: Chain
+    output: str | None, raw: bool, lines: bool, reception: Reception, recording: Recording | None, chain: Chain
 ) -> list[Block]:
-    raw |= recording is not None and recording.settings.get("raw") is True
+    if recording and not (raw or lines):
+        raw = recording.settings.get("raw") is True
+        lines = recording.settings.get("lines") is True
     # GNU Radio's wires have no end of stream, so there a file ends the run unless more are expected.
     address = chain.source.address if isinstance(chain.source, blocks.ZmqSource) else None
     endless = address is not None and address.wire != "native" and not address.forever
-    sinks = endpoints.payload_sink(output, chain.code.k, raw, reception.wire, endless)
+    if lines:
+        sinks = [depacketiser_for(chain, reception), endpoints.line_sink(output, reception.wire)]
+    else:
+        sinks = endpoints.payload_sink(output, chain.code.k, raw, reception.wire, endless)
     if isinstance(sinks[-1], blocks.FileSink):
         sinks[-1].on_file = say_file
         sinks[-1].quiet_seconds = max(sinks[-1].quiet_seconds, reception.timeout or 0)

@@ -20,7 +20,7 @@ def say_file(file: ReceivedFile) -> None:
     console.say(f"{title}: {file.delivery}.{place}")
 
 
-def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead: str = "Received ") -> bool:
+def summarise(log: FrameLog, status: RunStatus, chain: Chain, sinks: list[Block], lead: str = "Received ") -> bool:
     """Say what happened. Returns whether everything was delivered."""
     level = f", at a mean Eb/N0 of {log.mean_ebn0_db:.1f} dB" if log.ok else ""
     console.say(f"{lead}{log.ok + log.lost:,} frames: {log.ok:,} ok, {log.lost:,} lost{level}.")
@@ -33,7 +33,10 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sink: Block, lead:
         _warn_of_bad_input(chain.receiver)
     if not log.ok:
         console.say(_nothing_decoded(log, chain, bool(losses)))
-    if isinstance(sink, blocks.FileSink):
+    if isinstance(sinks[0], blocks.Depacketiser):
+        report = sinks[0].report()
+        console.say(f"Messages: {report['messages']:,} delivered, {report['duplicates']:,} duplicates dropped.")
+    if isinstance(sink := sinks[-1], blocks.FileSink):
         if not sink.files:
             console.say(f"File: {sink.delivery}.")
         elif sink.files > 1:

@@ -19,7 +19,7 @@ from psilink.blocks.transport.addresses import is_address, parse_address
 
 from . import console, endpoints
 from .channel_options import Bt
-from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
+from .endpoints import ADDRESS_HELP, Format, Invert, Payloads, Raw, Waveform, Wire
 
 
 def tx(
@@ -51,25 +51,39 @@ def tx(
         Option(metavar="HZ", help="Where to put the bursts. It makes a WAV file audio. [default: 0; 1500 in audio]"),
     ] = None,
     bt: Bt = None,
+    lines: Annotated[bool, Option("--lines", help="Each line is a message, sent as soon as it is read.")] = False,
+    sender: Annotated[
+        int | None, Option(metavar="N", help="Mark messages as from this sender, 0 to 65535, and number them.")
+    ] = None,
+    sequence: Annotated[int, Option(metavar="N", help="With --sender: the first message's number, 0 to 255.")] = 0,
+    encoding: Annotated[
+        str | None,
+        Option(help="With --lines: send them as UTF-8, from this. [default: by a byte-order mark, or as is]"),
+    ] = None,
+    repair: Annotated[
+        float, Option(metavar="SHARE", help="Add this share of frames, such as 0.15, that stand in for any lost ones.")
+    ] = 0.0,
 ) -> None:
-    """Encode a file, a pipe or a socket's messages."""
+    """Encode a file, a pipe, lines or a socket's messages."""
     code = load_code(profile)
     endpoints.check_wire(wire)
     endpoints.refuse_terminal(output, "samples")
     settings: dict[str, Any] = {"profile": code.name, "waveform": waveform.value, "raw": raw}
+    if lines:
+        settings["lines"] = True
     modulator: list[Block] = []
     if waveform != Waveform.symbols:
         is_audio = _is_audio(output, format, wire, tune)
         bursts = _Bursts.of(is_audio, symbol_rate, sample_rate, tune)
         sample_rate = bursts.sample_rate
-        sender = blocks.BurstModulator(code, sample_rate, bursts.symbol_rate, gap, waveform.value, bt)
-        modulator = [sender]
-        settings |= {"waveform_version": sender.burst.version, "symbol_rate": bursts.symbol_rate}
+        burst_maker = blocks.BurstModulator(code, sample_rate, bursts.symbol_rate, gap, waveform.value, bt)
+        modulator = [burst_maker]
+        settings |= {"waveform_version": burst_maker.burst.version, "symbol_rate": bursts.symbol_rate}
         if bursts.centre_hz:
             modulator.append(blocks.Upconverter(sample_rate, bursts.centre_hz, is_audio))
             settings["tune"] = bursts.centre_hz
         port = SYMBOLS if is_audio else IQ
-        seconds = sender.burst.length(1) / bursts.symbol_rate + gap
+        seconds = burst_maker.burst.length(1) / bursts.symbol_rate + gap
     else:
         if gap or tune or bt is not None or sample_rate not in (None, symbol_rate):
             raise InputError(
@@ -80,7 +94,7 @@ def tx(
         sample_rate = real_number(symbol_rate or NBIOT_SYMBOL_RATE, "--symbol-rate", 0, 1e15)
         port, seconds = SYMBOLS, code.n / sample_rate
 
-    source = endpoints.payload_source(input, code.k, raw, wire)
+    source = endpoints.payload_source(input, code.k, Payloads(raw, lines, encoding, sender, sequence, repair), wire)
     sink: blocks.ZmqSink | blocks.SampleFileSink
     if is_address(output):
         sink = blocks.ZmqSink(output, wait=True, **endpoints.socket_options(port, wire, format, invert))

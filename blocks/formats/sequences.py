@@ -4,7 +4,10 @@ import math
 
 from .messages import MAX_SEQUENCE, next_sequence
 
-REPEAT_SECONDS = 30.0  # after a sender's latest message, the same again is taken for a new one
+# This long after a sender's latest message, the same again is taken for a new one. A sender that keeps nothing
+# while it sleeps numbers every message 0, and may well have the same reading twice.
+REPEAT_SECONDS = 3600.0
+REPEAT_SECONDS_AT_ZERO = 30.0
 
 _REMEMBERED = 16
 _MISSING = -1
@@ -23,7 +26,7 @@ class SenderCounts:
 
     def note_message(self, sequence: int, check: int, now: float) -> bool:
         """Returns whether it is new."""
-        is_fresh = now - self._heard_at <= REPEAT_SECONDS
+        is_fresh = now - self._heard_at <= (REPEAT_SECONDS if sequence else REPEAT_SECONDS_AT_ZERO)
         if is_fresh and self._recent.get(sequence) == check:
             self.duplicates += 1
             return False

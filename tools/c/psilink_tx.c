@@ -199,3 +199,86 @@ size_t psilink_read(psilink_tx *tx, uint8_t *out, size_t room)
     }
     return count;
 }
+
+/* From a message to its payloads. psilink's docs/formats.md specifies them. */
+
+#if PSILINK_PAYLOAD_BITS >= 40
+
+#define FRAME_BYTES ((size_t)(PSILINK_PAYLOAD_BITS / 8))
+
+static uint32_t crc32_of(const uint8_t *bytes, uint16_t length)
+{
+    uint32_t crc = UINT32_C(0xFFFFFFFF);
+
+    while (length-- > 0) {
+        crc ^= *bytes++;
+        for (unsigned i = 0; i < 8; i++)
+            crc = crc & 1u ? (crc >> 1) ^ UINT32_C(0xEDB88320) : crc >> 1;
+    }
+    return ~crc;
+}
+
+/* 0 for the first piece. The others go from 1 to 7, again and again. */
+static uint8_t position_of(size_t piece)
+{
+    while (piece > 7)
+        piece = (piece >> 3) + (piece & 7u);
+    return (uint8_t)piece;
+}
+
+static int pack_whole(uint8_t *payload, size_t header, const uint8_t *message, uint16_t length)
+{
+    payload[0] = header == 1 ? 0xE0 : 0xE2;
+    if (header + length < FRAME_BYTES)
+        payload[0] |= 1u;
+    for (size_t i = 0; header + i < FRAME_BYTES; i++)
+        payload[header + i] = i < length ? message[i] : i == length ? 0x80 : 0;
+    return 1;
+}
+
+/* What is split is the message's length in groups of seven bits, the message, and its CRC. */
+static int pack_piece(uint8_t *payload, size_t header, const uint8_t *message, uint16_t length, size_t piece)
+{
+    uint32_t crc = crc32_of(message, length);
+    uint32_t start = length < 0x80u ? 1 : length < 0x4000u ? 2 : 3;
+    uint32_t end = start + length;
+    uint32_t place = (uint32_t)piece * (uint32_t)(FRAME_BYTES - header);
+
+    if (piece >= end + 4 || place >= end + 4)
+        return 0;
+    payload[0] = header == 2 ? 0xE4 : 0xE8 | position_of(piece);
+    if (header == 2)
+        payload[1] = (uint8_t)(((crc >> 24) & 0xF8u) | position_of(piece));
+    for (size_t i = header; i < FRAME_BYTES; i++, place++) {
+        if (place + 1 < start)
+            payload[i] = (uint8_t)(0x80u | (length >> 7 * (start - 1 - place)));
+        else if (place < start)
+            payload[i] = length & 0x7Fu;
+        else if (place < end)
+            payload[i] = message[place - start];
+        else
+            payload[i] = place < end + 4 ? (uint8_t)(crc >> 8 * (end + 3 - place)) : 0;
+    }
+    return 1;
+}
+
+int psilink_pack(uint8_t payload[PSILINK_PAYLOAD_BYTES], int32_t sender, uint8_t sequence, const void *message,
+                 size_t length, size_t piece)
+{
+    const uint8_t *bytes = (const uint8_t *)message;
+    size_t header = sender < 0 ? 1 : 4;
+
+    if (sender > INT32_C(0xFFFF) || length != (uint16_t)length)
+        return 0;
+    payload[PSILINK_PAYLOAD_BYTES - 1] = 0;
+    if (sender >= 0) {
+        payload[1] = (uint8_t)(sender >> 8);
+        payload[2] = (uint8_t)sender;
+        payload[3] = sequence;
+    }
+    if (length <= FRAME_BYTES - header)
+        return piece == 0 && pack_whole(payload, header, bytes, (uint16_t)length);
+    return pack_piece(payload, sender < 0 ? 2 : 4, bytes, (uint16_t)length, piece);
+}
+
+#endif

@@ -41,6 +41,25 @@ typedef struct {
     uint8_t nodes[PSILINK_NODE_BYTES];
 } psilink_tx;
 
+#if PSILINK_PAYLOAD_BITS >= 40
+
+#define PSILINK_NO_SENDER INT32_C(-1)
+
+/* Fills a payload with frame number `piece` of a message, and returns 1. Returns 0 if it has no such frame,
+ * or is over 65535 bytes.
+ *
+ *     for (size_t piece = 0; psilink_pack(payload, 42, sequence, text, length, piece); piece++)
+ *         send(payload);
+ *     sequence = sequence == 255 ? 1 : sequence + 1;
+ *
+ * `sender` is 0 to 65535, or PSILINK_NO_SENDER. `sequence` is 0 for the first message after a reset only.
+ * A message of up to PSILINK_PAYLOAD_BITS / 8 - 4 bytes is one frame, or three bytes more with no sender.
+ */
+int psilink_pack(uint8_t payload[PSILINK_PAYLOAD_BYTES], int32_t sender, uint8_t sequence, const void *message,
+                 size_t length, size_t piece);
+
+#endif
+
 /* Begins a burst. The payload is read first bit highest, and is not needed afterwards. */
 void psilink_start(psilink_tx *tx, const uint8_t payload[PSILINK_PAYLOAD_BYTES]);
 

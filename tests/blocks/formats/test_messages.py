@@ -117,6 +117,12 @@ def test_a_sender_that_always_starts_afresh_is_no_duplicate():
     assert inbox.lost == 0
 
 
+def test_a_slow_senders_repeat_is_a_duplicate_and_no_restart():
+    inbox = Inbox()
+    assert [bool(inbox.add(frame, now=90 * turn)) for turn, frame in enumerate(readings([4, 4, 5, 5]))] == [1, 0, 1, 0]
+    assert (inbox.lost, inbox.duplicates, inbox.senders[1].restarts) == (0, 2, 0)
+
+
 def test_a_message_sent_twice_fills_its_own_gaps():
     frames = pack_message(bytes(range(60)), 16, 1)
     assert len(delivered(frames[:2] + frames[3:] + frames[:4] + frames[5:], inbox := Inbox())) == 1
