@@ -122,6 +122,6 @@ class BurstReceiver(Composite):
         ranges = offset_hz, drift_hz_per_second, clock_ppm
         self.finder = BurstFinder(code, symbol_rate, *ranges, centre_hz, waveform, carrier_hz, real_time)
         self.blocker = DcBlocker(sample_rate, self.finder.grid.dc_seconds)
-        tuner = Tuner(sample_rate, self.finder.sample_rate, centre_hz, self.finder.bandwidth)
-        self.connect(self.blocker, tuner, self.finder)
+        self.tuner = Tuner(sample_rate, self.finder.sample_rate, centre_hz, self.finder.bandwidth)
+        self.connect(self.blocker, self.tuner, self.finder)
         self.expose(inputs={"in": self.blocker}, outputs={"out": self.finder})
