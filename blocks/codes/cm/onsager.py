@@ -9,6 +9,7 @@ propagation does edge by edge. At the fixed point the Thouless-Anderson-Palmer f
 log-likelihood summed over all values of the unknown nodes, which lets candidate prefixes be compared.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ class Effort(NamedTuple):
     both_signs: bool = False
     # The share of the last iteration that is kept. It stills the oscillation of a frame near the threshold.
     damping: float = 0.1
+    # For a sparse code: a word whose score is more than this many nats behind the best is not worth a run.
+    reach: float = math.inf
+    # For a sparse code: in the first stage, this many iterations without damping come first. A damped run can
+    # stay stuck at weak beliefs for ever. An undamped one wanders, and mostly finds its way out.
+    wandering: int = 0
 
 
 class NodeBeliefs(NamedTuple):

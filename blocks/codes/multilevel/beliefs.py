@@ -15,7 +15,7 @@ def node_beliefs(couplings: AnyCouplings) -> NodeBeliefs:
     """Psi_soft on every slot, with no bit decided."""
     out = NodeBeliefs(*np.empty((2, couplings.slots, couplings.nodes), np.float32))
     nothing_known = np.zeros((1, couplings.nodes), np.uint8)
-    _settle_slots(couplings, nothing_known, _EFFORT, new_scratch(couplings), np.empty(1), out)
+    _settle_slots(couplings, nothing_known, _EFFORT, new_scratch(couplings), np.zeros(1), out)
     return out
 
 

@@ -33,9 +33,6 @@ class Dense(NamedTuple):
     def encode(self, words: Bits) -> Bits:
         return encode_pairs(words, self.pilots)
 
-    def effort(self, iterations: int) -> Effort:
-        return Effort(iterations, tolerance=1e-3, damping=0.1)
-
     def empty_couplings(self, slots: int) -> Couplings:
         return Couplings.empty(slots, self.nodes, self.pilots)
 
@@ -50,9 +47,6 @@ class Sparse(NamedTuple):
 
     def encode(self, words: Bits) -> Bits:
         return encode_sums(words, self.weave)
-
-    def effort(self, iterations: int) -> Effort:
-        return Effort(iterations, tolerance=5e-3, damping=0.2)
 
     def empty_couplings(self, slots: int) -> SparseCouplings:
         return SparseCouplings.empty(slots, self.weave)

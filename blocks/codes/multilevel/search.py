@@ -13,23 +13,23 @@ import numpy as np
 from ...support.arrays import Bits, Doubles, Flags, Floats, Indices
 from ...support.checks import checked_indices
 from ...support.errors import InputError
-from ..acceptance import noise_threshold
-from ..code import growing_lists
+from ..acceptance import is_believed
 from ..polar.list_decoder import new_workspace
 from ..polar.transform import transform_levels
 from ..profiles.profile import Profile
+from ..softbits import LN2
+from ..sparse.couplings import noise_scores
 from .inner import AnyCouplings, inner_code, new_scratch
 from .stages import (
     Lists,
     Memory,
-    Schedule,
     Stage,
     complete_frames,
     demodulate_frames,
     extend_frames,
-    plan_attempt,
 )
-from .verdict import pick_winners
+from .tries import plan_tries
+from .verdict import least_evidence, pick_winners
 
 _GIVE_UP_FROM_LIST = 16
 
@@ -65,24 +65,14 @@ class Search:
 
     def __init__(self, profile: Profile) -> None:
         self.profile, self.settings = profile, profile.decoder
-        self.list_sizes = list(growing_lists(self.settings.list_size, adaptive=self._can_tell_failure()))
+        self.schedules = plan_tries(profile)
+        self.list_sizes = list(self.schedules)
         self.inner = inner_code(profile)
-        self.schedules = {size: self._plan(size) for size in self.list_sizes}
         self._nodes = profile.nodes
         self._longest_level = max(level.n for level in profile.levels)
         self._level_bounds = np.cumsum([0, *(level.n for level in profile.levels)])
         self._free = np.flatnonzero(np.diff(self.schedules[self.list_sizes[0]].free_before))
-        self.least_agreement = noise_threshold(profile.payload_bits, self.settings.risk)
         self.rms = math.sqrt(8 * 10 ** (self.settings.ebn0_db / 10) * profile.payload_bits / profile.symbols)
-
-    def _plan(self, list_size: int) -> Schedule:
-        # A first try with one path settles almost as many frames without splitting the levels, in half the time.
-        first_of_several = list_size == 1 and self.list_sizes[-1] > 1
-        split_length = 0 if first_of_several else self.settings.split_length
-        return plan_attempt(self.profile.levels, list_size, split_length, self.inner.effort(self.settings.iterations))
-
-    def _can_tell_failure(self) -> bool:
-        return self.profile.crc.bits > 0 or self.settings.risk < 1
 
     def arrange(self, llr: Floats) -> AnyCouplings:
         """Once a batch: LLRs (frames, n) as Psi_soft reads them."""
@@ -184,14 +174,24 @@ class Search:
         passed = passes[rows, winners]
         usable = fits != 0
         risk = self.settings.risk
-        ok = passed & usable if risk == 1 else (odds <= math.log(risk / (1 - risk))) & (fits >= self.least_agreement)
+        ok = passed & usable if risk == 1 else is_believed(fits, odds, self.profile.payload_bits, risk)
         bits = messages[rows, winners, : self.profile.payload_bits]
         if ok.all() or list_size == self.list_sizes[-1]:
             return Verdict(bits, ok, None)
         like_noise = ~passed & (fits < self.settings.give_up_below) & (list_size >= _GIVE_UP_FROM_LIST)
-        hopeful = frames[~ok & usable & ~like_noise]
+        again = ~ok & usable & ~like_noise
+        if self.profile.diagonals is not None:
+            evidence = self._evidence(llr[frames[again]], lists.scores[again], lists.dropped[again])
+            again[again] = evidence >= least_evidence(list_size)
+        hopeful = frames[again]
         longer = self.list_sizes[self.list_sizes.index(list_size) + 1]
         return Verdict(bits, ok, self.begin(hopeful, longer) if hopeful.size else None)
+
+    def _evidence(self, llr: Floats, scores: Doubles, dropped: Doubles) -> Doubles:
+        """The log of how much likelier each frame is to hold some word than to be noise."""
+        all_words = np.logaddexp(np.logaddexp.reduce(scores, axis=1), dropped)
+        bits = self.profile.payload_bits + self.profile.crc.bits
+        return np.asarray(all_words - LN2 * bits - noise_scores(llr, self.rms))
 
     def messages(self, words: Bits) -> Bits:
         """The payload and CRC bits of complete words."""

@@ -112,6 +112,7 @@ def complete_frames(couplings: AnyCouplings, slots: Indices, schedule: Schedule,
         before, after = (memory.words, out.words[row]) if stages % 2 else (out.words[row], memory.words)
         for i in range(before.shape[1]):
             before[0, i] = 0
+        scores[0] = 0
         for stage in range(stages):
             old = _List(before[: widths[stage]], scores)
             new = _List(after[: widths[stage + 1]], scores)
@@ -142,8 +143,8 @@ def _demodulate(
     start, length, ties, _, size = schedule.stages[stage]
     # The word's sign first matters in the last stage of the first level. It is worth doubting on a second try.
     both_signs = start == 0 and size * ties == length and schedule.list_size > 1
-    iterations, tolerance, _, damping = schedule.effort
-    effort = Effort(iterations, tolerance, both_signs, damping)
+    iterations, tolerance, _, damping, reach, wandering = schedule.effort
+    effort = Effort(iterations, tolerance, both_signs, damping, reach, wandering if stage == 0 else 0)
     settle_paths(couplings, slot, words, Window(start, length, ties), effort, scratch, llr, scores)
 
 

@@ -7,14 +7,19 @@ import numpy as np
 
 from ...support.arrays import Doubles, Flags, Floats, Indices, read_only
 from ...support.jit import kernel
+from ..acceptance import OUTSHONE_NATS
 from ..softbits import LN2, add_logs
 from ..sparse.diagonals import ring_size
 from .inner import Dense, Sparse, agreement
 from .stages import Lists
 
-# Scores are close to exact, so a word this far behind cannot win. And if it is this far behind a word that
-# fails the CRC, it was not sent either: the signal is something else.
-_OUTSHONE_NATS = 15.0
+
+def least_evidence(list_size: int) -> float:
+    """In nats. A sparse frame that has failed with this list, and has less, is given up as noise.
+
+    A real frame falls below -x with a chance under exp(-x). A short list only estimates the evidence, and gets slack.
+    """
+    return -7.0 - 48.0 / list_size
 
 
 class Winners(NamedTuple):
@@ -57,7 +62,7 @@ def _pick(
 
         winner, fit = 0, -math.inf
         for path in range(score.size):
-            in_reach = valid[path] and score[path] >= best_valid - _OUTSHONE_NATS
+            in_reach = valid[path] and score[path] >= best_valid - OUTSHONE_NATS
             if in_reach or (best_valid == -math.inf and score[path] == best and fit == -math.inf):
                 for i in range(words.shape[2]):
                     signs[i] = 1 - 2 * np.int32(words[row, path, i])
@@ -70,7 +75,7 @@ def _pick(
         for path in range(score.size):
             if valid[path] and path != winner:
                 others = add_logs(others, score[path])
-        credible = valid[winner] and score[winner] >= best - _OUTSHONE_NATS
+        credible = valid[winner] and score[winner] >= best - OUTSHONE_NATS
         out.paths[row] = winner
         out.fits[row] = fit
         out.odds[row] = others - score[winner] if credible else math.inf

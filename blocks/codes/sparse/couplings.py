@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Floats, Indices, read_only
+from ...support.arrays import Doubles, Floats, Indices, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
 from ...support.simd import load, multiply_add, splat, store
 from ..llrs import frame_norm
-from ..softbits import ZERO
+from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
 from .lanes import aligned_zeros
 
@@ -91,3 +91,22 @@ def frame_gain(llr: Floats, rms: float) -> float:
         heard += llr[i] != 0
     squares = rms * rms * llr.size
     return math.sqrt(squares + squares * squares / (4 * heard)) / norm if norm else 0.0
+
+
+def noise_scores(llr: Floats, rms: float) -> Doubles:
+    """For frames (frames, n), the log-likelihood of random signs: the sum of log cosh z, on the scale of `fill`."""
+    scores = np.empty(len(llr))
+    _noise_scores(read_only(llr), rms, scores)
+    return scores
+
+
+@kernel
+def _noise_scores(llrs: Floats, rms: float, scores: Doubles) -> None:
+    for frame in range(len(llrs)):
+        llr = llrs[frame]
+        gain = np.float32(frame_gain(llr, rms))
+        nothing = decision_cost(ZERO)
+        score = 0.0
+        for i in range(llr.size):
+            score += float(HALF * abs(gain * llr[i]) + decision_cost(gain * llr[i]) - nothing)
+        scores[frame] = score

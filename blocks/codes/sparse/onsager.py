@@ -8,6 +8,8 @@ over the pairs and triples that hold node i. A node has too few symbols for thei
 as it does in C_m, so its echo is summed with its pull. The free energy is that of Thouless, Anderson and Palmer.
 """
 
+import math
+
 import numpy as np
 
 from ...support.arrays import Bits, Doubles, Floats
@@ -38,11 +40,22 @@ def settle_paths(
     llr: Floats,
     energies: Doubles,
 ) -> None:
-    """For each word, an LLR for each group of the window, in a row of `llr`, and the word's free energy."""
+    """For each word, an LLR for each group of the window, in a row of `llr`, and the word's free energy.
+
+    `energies` come in as the words' scores so far. A word out of reach keeps its score and gets LLRs of zero.
+    So the polar list soon drops it, and counts it with the others that it drops.
+    """
     start, length, ties = window
     nodes = couplings.nodes
     h, pooled, means = scratch.h[start:nodes], scratch.pooled[start:nodes], scratch.u[start:nodes]
+    best = -math.inf
     for path in range(len(words)):
+        best = max(best, energies[path])
+    for path in range(len(words)):
+        if energies[path] < best - effort.reach:
+            for i in range(length // ties):
+                llr[path, i] = ZERO
+            continue
         for i in range(start):
             scratch.u[i] = scratch.u[nodes + i] = 1 - 2 * np.int32(words[path, i])
         offsets = words[path, start : start + length]
@@ -68,7 +81,7 @@ def _settle(
     for i in range(h.size):
         h[i] = field[i]
         means[i] = ZERO
-    for iteration in range(effort.iterations):
+    for iteration in range(effort.wandering + effort.iterations):
         pool_ties(h, offsets, scratch.groups[: length // ties], pooled)
         for i in range(h.size):
             previous[i] = means[i]
@@ -86,7 +99,7 @@ def _settle(
         persistence = (overlap + np.float32(start)) / (squares + np.float32(start) + _TINY)
         hear_pairs(couplings.weave, rows, scratch.u, start, heard)
         hear_triples(couplings.weave, rows, scratch.u, start, persistence, heard)
-        kept = np.float32(effort.damping) if iteration else ZERO
+        kept = np.float32(effort.damping) if iteration > effort.wandering else ZERO
         for i in range(h.size):
             h[i] = kept * h[i] + (ONE - kept) * (pull[i] - echo_weight * echo[i] * previous[i])
         # Against the means' own size, because they start small and may grow slowly.

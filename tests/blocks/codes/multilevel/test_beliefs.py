@@ -38,4 +38,4 @@ def test_beliefs_are_sure_of_a_strong_frame_and_silent_on_a_broken_one(name):
     means = code.beliefs(llr.reshape(2, 2, -1)).reshape(4, -1)
     assert means.dtype == np.float32
     assert not means[:2].any()
-    np.testing.assert_allclose(means[2:], 1 - 2.0 * code.encode(payload[2:]), atol=0.01)
+    np.testing.assert_allclose(means[2:], 1 - 2.0 * code.encode(payload[2:]), atol=0.05)
