@@ -41,7 +41,7 @@ def load_code(name: str | PathLike[str], list_size: int | None = None, risk: flo
     if family == "paper":
         return paper_scheme(k, 4 if size is None else size).with_decoder(**settings)
     if family == "polar":
-        return low_rate_polar(k, size, list_size)
+        return low_rate_polar(k, size, list_size, risk=1.0 if risk is None else risk)
     if family == "cm":
         return BareCm(k, size or 0)
     return (nbiot_uplink if family == "turbo" else nbiot_downlink)(k, size, repetitions)
@@ -50,8 +50,6 @@ def load_code(name: str | PathLike[str], list_size: int | None = None, risk: flo
 def decoder_options(name: str | PathLike[str]) -> set[str]:
     """Those options of `load_code` that a code has."""
     family = str(name).partition(":")[0]
-    if family == "polar":
-        return {"list_size"}
     return set() if family in ("turbo", "tbcc", "cm") else {"list_size", "risk"}
 
 

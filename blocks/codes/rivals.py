@@ -53,11 +53,12 @@ def nbiot_downlink(k: int, symbols: int | None = None, repetitions: int = 1) -> 
 
 
 def low_rate_polar(
-    k: int, symbols: int | None = None, list_size: int | None = None, crc: Crc | None = None
+    k: int, symbols: int | None = None, list_size: int | None = None, crc: Crc | None = None, risk: float = 1.0
 ) -> RateMatchedCode:
     """CRC-aided polar at a mother rate of 1/32 to 1/64, repeated to fill `symbols`, decoded with exact probabilities.
 
-    Its CRC and list size are those of a multilevel design for the same payload, unless given.
+    Its CRC and list size are those of a multilevel design for the same payload, unless given. It passes any word
+    whose CRC fits, unless a `risk` below 1 asks for the multilevel code's protection against wrong frames.
     """
     crc = default_crc(whole_number(k, "k", 1, MAX_PAYLOAD_BITS)) if crc is None else crc
     bits = k + crc.bits
@@ -65,7 +66,7 @@ def low_rate_polar(
     # Each halving of the rate from 1/2 down gains half as much as the one before.
     design_ebn0_db = working_ebn0_db(k) - 0.2 + 3.5 * bits / length
     polar = PolarCode.design(length, bits, esn0_from_ebn0(design_ebn0_db, k, length))
-    mother = CrcPolarCode(polar, crc, default_list_size(k) if list_size is None else list_size, exact=True)
+    mother = CrcPolarCode(polar, crc, default_list_size(k) if list_size is None else list_size, exact=True, risk=risk)
     return RateMatchedCode(mother, repetition_picks(length, symbols or length), _name("polar", k, symbols))
 
 

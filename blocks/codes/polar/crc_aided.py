@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.arrays import Bits, rows
-from ...support.checks import as_bits, whole_number
+from ...support.arrays import Bits, Flags, Floats, rows
+from ...support.checks import as_bits, real_number, whole_number
 from ...support.errors import InputError
+from ..acceptance import OUTSHONE_NATS, is_believed
 from ..code import Decoded, growing_lists
 from ..crc import Crc
 from ..llrs import as_llrs, usable_frames
 from .code import PolarCode
-from .list_decoder import MAX_LIST_SIZE
+from .list_decoder import MAX_LIST_SIZE, Survivors
 
 # With exact probabilities, a short list settles a frame only if a longer one is this unlikely to change it.
 _LOG_DOUBT = np.log(1e-4)
@@ -19,7 +20,8 @@ _LOG_DOUBT = np.log(1e-4)
 class CrcPolarCode:
     """The likeliest word on the list that passes the CRC. If `adaptive`, the list grows from 1 until one does.
 
-    A wrong word passes with probability up to list_size / 2^crc.bits in each frame that fails.
+    A wrong word passes with probability up to list_size / 2^crc.bits in each frame that fails. With a `risk` below 1,
+    a word must also pass the multilevel code's two tests. That needs `exact`, and true LLRs.
 
     >>> code = CrcPolarCode(PolarCode.design(128, 48, esn0_db=0), Crc(16, 0x1021))
     >>> out = code.decode(4.0 - 8.0 * code.encode([1] * code.k))
@@ -28,7 +30,13 @@ class CrcPolarCode:
     """
 
     def __init__(
-        self, polar: PolarCode, crc: Crc, list_size: int = 32, adaptive: bool = True, exact: bool = False
+        self,
+        polar: PolarCode,
+        crc: Crc,
+        list_size: int = 32,
+        adaptive: bool = True,
+        exact: bool = False,
+        risk: float = 1.0,
     ) -> None:
         if polar.k <= crc.bits:
             raise InputError(f"the polar code has {polar.k} free bits, too few for a {crc.bits}-bit CRC and a payload")
@@ -36,10 +44,15 @@ class CrcPolarCode:
         self.crc = crc
         self.adaptive = adaptive and crc.bits > 0
         self.exact = exact
+        self.risk = real_number(risk, "risk", 1e-30, 1)
+        if self.risk < 1 and not exact:
+            raise InputError("a risk is estimated from exact probabilities; add exact=True")
         self.list_size = whole_number(list_size, "list_size", 1, MAX_LIST_SIZE)
         self.k, self.n = polar.k - crc.bits, polar.n
         self.name = f"polar({self.n}, {self.k}+{crc.bits})"
         self.decoder_settings = f"list_size={list_size}, adaptive={self.adaptive}, exact={exact}"
+        if self.risk < 1:
+            self.decoder_settings += f", risk={self.risk}"
 
     def encode(self, payload: ArrayLike) -> Bits:
         """(..., k) to (..., n)."""
@@ -60,7 +73,23 @@ class CrcPolarCode:
                 ok[which] = passes.any(axis=1)
                 costs = np.where(passes | ~ok[which, None], found.costs, np.inf)
                 bits[which] = messages[np.arange(which.size), costs.argmin(axis=1), : self.k]
-                if size < self.list_size:
+                if self.risk < 1:
+                    ok[which] &= self._believed(frames[which], found, costs)
+                elif size < self.list_size:
                     ok[which] &= found.dropped - np.log(2) * self.crc.bits + costs.min(axis=1) < _LOG_DOUBT
             pending = pending[~ok[pending]]
         return Decoded(bits.reshape(*received.shape[:-1], self.k), ok.reshape(received.shape[:-1]))
+
+    def _believed(self, llr: Floats, found: Survivors, costs: Floats) -> Flags:
+        """The tests of each frame's cheapest word. `costs` are infinite for the words that fail the CRC."""
+        frames = np.arange(len(llr))
+        winners = costs.argmin(axis=1)
+        least = costs[frames, winners]
+        rivals = -costs.astype(float)
+        # Of the words that were never completed, one in 2^bits would have passed the CRC too.
+        rivals[frames, winners] = found.dropped - np.log(2) * self.crc.bits
+        odds = np.logaddexp.reduce(rivals, axis=1) + least
+        odds[least > found.costs.min(axis=1) + OUTSHONE_NATS] = np.inf
+        received = llr.astype(float)
+        correlation = np.where(found.codewords[frames, winners], -received, received).sum(axis=1)
+        return is_believed(correlation / np.linalg.norm(received, axis=1), odds, self.k, self.risk)
