@@ -4,7 +4,7 @@ from .catalogue import load_code
 from .cm.code import CmCode
 from .code import Code, Decoded
 from .crc import CRC24A, Crc
-from .design.dense import design_code
+from .design.families import design_code
 from .lte.tail_biting import TailBitingCode
 from .lte.turbo import TurboCode
 from .multilevel.code import MultilevelCode

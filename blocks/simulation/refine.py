@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..codes.crc import Crc
-from ..codes.design.dense import Layout, build_code, expected_threshold_db, ranked_layouts
+from ..codes.design.families import AnyLayout, build_code, expected_threshold_db, ranked_layouts
+from ..codes.design.sparse import SparseLayout
+from ..codes.profiles.files import format_profile
 from .sweeps import sweep
 from .trial import Counts
 from .workers import Workers
@@ -19,26 +21,34 @@ _UNLIMITED = 2**60
 
 @dataclass(frozen=True)
 class Refinement:
-    layout: Layout
+    layout: AnyLayout
     ebn0_db: float
     counts: Counts  # of the chosen layout, on frames that played no part in the choice
     tried: int
 
 
 def refine_layout(
-    k: int, crc: Crc, max_symbols: int | None, seconds: float, workers: Workers, seed: int, say: Callable[[str], None]
+    k: int,
+    crc: Crc,
+    max_symbols: int | None,
+    seconds: float,
+    workers: Workers,
+    seed: int,
+    say: Callable[[str], None],
+    favourite: AnyLayout | None = None,
 ) -> Refinement:
     """Race theory's best layouts and their neighbours, dropping the worse half each round.
 
-    Theory's own choice stays in to the end, and gives way only to a design that is clearly better.
+    The `favourite`, by default theory's choice, stays in to the end, and gives way only to a clearly better design.
     """
     deadline = time.monotonic() + seconds
-    field = _contenders(k, crc, max_symbols)
-    favourite = field[0]
+    ranked = ranked_layouts(k, crc, max_symbols, isinstance(favourite, SparseLayout))
+    favourite = favourite or ranked[0]
+    field = _contenders(k, crc, max_symbols, favourite, ranked[1:_LAYOUTS])
     tried = len(field)
     ebn0_db = round(expected_threshold_db(k, favourite, crc) - _HARDER_DB, 2)
 
-    def race(layouts: list[Layout], shares_left: int, seed: int) -> dict[Layout, Counts]:
+    def race(layouts: list[AnyLayout], shares_left: int, seed: int) -> dict[AnyLayout, Counts]:
         codes = [build_code(k, layout, crc, str(index)) for index, layout in enumerate(layouts)]
         share = max(0.0, deadline - time.monotonic()) / shares_left
         result = sweep(codes, ebn0_db, errors=_UNLIMITED, frames=_UNLIMITED, seconds=share, seed=seed, workers=workers)
@@ -55,19 +65,17 @@ def refine_layout(
     return Refinement(chosen, ebn0_db, race([chosen], 1, seed)[chosen], tried)
 
 
-def _contenders(k: int, crc: Crc, max_symbols: int | None) -> list[Layout]:
-    """Those that differ as codes, theory's choice first."""
-    best, *others = ranked_layouts(k, crc, max_symbols)[:_LAYOUTS]
+def _contenders(k: int, crc: Crc, max_symbols: int | None, best: AnyLayout, others: list[AnyLayout]) -> list[AnyLayout]:
+    """Those that differ as codes, the favourite first."""
     step = 10 / math.sqrt(k)
-    layouts = [
-        best,
-        *others,
-        *(replace(best, design_ebn0_db=round(best.design_ebn0_db + change, 2)) for change in (-step, step, 2 * step)),
-        *(replace(best, pilots=round(best.pilots * factor)) for factor in (0.7, 1.4)),
-    ]
-    distinct: dict[object, Layout] = {}
+    layouts = [best, *others]
+    layouts += [replace(best, design_ebn0_db=round(best.design_ebn0_db + x, 2)) for x in (-step, step, 2 * step)]
+    if isinstance(best, SparseLayout):
+        layouts += [best.with_more_pairs(share) for share in (-0.06, 0.08)]
+    else:
+        layouts += [replace(best, pilots=round(best.pilots * factor)) for factor in (0.7, 1.4)]
+    distinct: dict[str, AnyLayout] = {}
     for layout in layouts:
         if max_symbols is None or layout.symbols <= max_symbols:
-            frozen = tuple(level.frozen.tobytes() for level in build_code(k, layout, crc).profile.levels)
-            distinct.setdefault((layout.pilots, layout.lengths, frozen), layout)
+            distinct.setdefault(format_profile(build_code(k, layout, crc).profile), layout)
     return list(distinct.values())

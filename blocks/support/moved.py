@@ -26,6 +26,7 @@ MOVED = {
     "blocks.codes.couplings": "blocks.codes.cm.couplings",
     "blocks.codes.crc_polar": "blocks.codes.polar.crc_aided",
     "blocks.codes.design": "blocks.codes.design.dense",
+    "blocks.codes.design:design_code": "blocks.codes.design.families:design_code",
     "blocks.codes.jit": "blocks.support.jit",
     "blocks.codes.multilevel": "blocks.codes.multilevel.code",
     "blocks.codes.onsager": "blocks.codes.cm.onsager",

@@ -26,9 +26,9 @@ def test_refinement_reports_what_it_measured(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("15", "from 16 to 8192"),
+        ("15", "from 16 to 16384"),
         ("8193", "from 16 to 8192"),
-        ("256 --max-symbols 5000", "need at least"),
+        ("256 --max-symbols 1000", "need at least"),
         ("64 --crc 7", "lengths"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Designing a multilevel code from theory, in seconds.
+"""Designing a dense code from theory, in seconds.
 
 The Gaussian approximation ranks positions and layouts. What it cannot see (Psi_soft's slow start on a short
 frame, and what a list gains) enters through the rules of thumb here, which were fitted by simulation.
@@ -51,6 +51,10 @@ def default_crc(k: int) -> Crc:
     return crc_of_length(10 if k < 128 else 20 if k < 512 else 24)
 
 
+def default_risk(crc: Crc) -> float:
+    return 1e-5 if crc.bits >= 20 else 1e-3 if crc.bits >= 16 else 0.02
+
+
 def default_list_size(k: int) -> int:
     return 1024 if k <= 160 else 256 if k <= 512 else 64
 
@@ -60,25 +64,13 @@ def working_ebn0_db(k: int) -> float:
     return float(orthogonal_threshold_db(k, 1e-2)) + 0.95
 
 
-def design_code(
-    k: int, max_symbols: int | None = None, crc_bits: int | None = None, name: str | None = None
-) -> MultilevelCode:
-    """The design that theory ranks first.
-
-    >>> design_code(200).k
-    200
-    """
-    crc = default_crc(k) if crc_bits is None else crc_of_length(crc_bits)
-    return build_code(k, ranked_layouts(k, crc, max_symbols)[0], crc, name)
-
-
 def build_code(k: int, layout: Layout, crc: Crc, name: str | None = None) -> MultilevelCode:
     split = _split_length(layout)
     levels = allocate(k + crc.bits, layout.pilots, layout.lengths, k * float(from_db(layout.design_ebn0_db)), split)
     decoder = DecoderSettings(
         ebn0_db=round(working_ebn0_db(k) + 0.2, 1),
         list_size=default_list_size(k),
-        risk=1e-5 if crc.bits >= 20 else 1e-3 if crc.bits >= 16 else 0.02,
+        risk=default_risk(crc),
         split_length=split,
         iterations=14 if k <= 512 else 24,
         give_up_below=round(noise_threshold(k + crc.bits, 1) - 0.07, 2) if 128 <= k <= 160 else 0.0,
@@ -91,18 +83,24 @@ def ranked_layouts(k: int, crc: Crc, max_symbols: int | None = None) -> list[Lay
     bits = whole_number(k, "the payload in bits", MIN_PAYLOAD_BITS, MAX_PAYLOAD_BITS) + crc.bits
     cap = math.inf if max_symbols is None else whole_number(max_symbols, "the cap on symbols", 1)
     working = working_ebn0_db(k)
-    design_ebn0_db = round(working + 14 / math.sqrt(k), 2)
-    possible = [Layout(max(7, round(sum(shape) ** 0.4)), shape, design_ebn0_db) for shape in _shapes(bits)]
-    allowed = [layout for layout in possible if layout.symbols <= cap]
+    allowed = [layout for layout in _layouts(k, bits) if layout.symbols <= cap]
     if not allowed:
-        least = min(layout.symbols for layout in possible)
         raise InputError(
-            f"{k} payload bits need at least {least:,} symbols, and the cap is {cap:,}. "
+            f"{k} payload bits need at least {fewest_symbols(k, crc):,} symbols, and the cap is {cap:,}. "
             f"Raise the cap, or use a plain polar code, which can be far shorter: polar:{k}:{cap}"
         )
     fewest = min(_NODES_PER_BIT[0] * bits, 0.9 * max(sum(layout.lengths) for layout in allowed))
     roomy = [layout for layout in allowed if sum(layout.lengths) >= fewest]
     return sorted(roomy, key=lambda layout: expected_sc_errors(_log_snr(k, layout, working), bits))
+
+
+def fewest_symbols(k: int, crc: Crc) -> int:
+    return min(layout.symbols for layout in _layouts(k, k + crc.bits))
+
+
+def _layouts(k: int, bits: int) -> list[Layout]:
+    design_ebn0_db = round(working_ebn0_db(k) + 14 / math.sqrt(k), 2)
+    return [Layout(max(7, round(sum(shape) ** 0.4)), shape, design_ebn0_db) for shape in _shapes(bits)]
 
 
 def expected_threshold_db(k: int, layout: Layout, crc: Crc) -> float:

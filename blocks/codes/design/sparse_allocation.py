@@ -11,33 +11,38 @@ from ..sparse.diagonals import Diagonals
 
 
 def position_log_snr(
-    lengths: tuple[int, ...], diagonals: Diagonals, frame_energy: float, split_length: int
+    lengths: tuple[int, ...], diagonals: Diagonals, frame_energy: float, split_length: int, opening: bool = True
 ) -> list[Doubles]:
-    """For each level, the log of the SNR of each position of u, when all earlier ones are known."""
+    """For each level, the log of the SNR of each position of u, when all earlier ones are known.
+
+    Without the `opening`, the same energy is all in the woven streams, as when a fade takes the frame's start.
+    """
     levels = []
     for level, length in enumerate(lengths):
         log_snr = np.empty(length)
         ties = 1
         while ties == 1 or 0 < split_length <= 2 * length // ties > 1:
-            snr = node_snr(lengths[level:], sum(lengths), diagonals, frame_energy, ties)
+            snr = node_snr(lengths[level:], sum(lengths), diagonals, frame_energy, ties, opening)
             log_snr[length - length // ties :] = bit_channel_log_snr(length // ties, ties * snr)
             ties *= 2
         levels.append(log_snr)
     return levels
 
 
-def node_snr(unknown: tuple[int, ...], nodes: int, diagonals: Diagonals, frame_energy: float, ties: int) -> float:
+def node_snr(
+    unknown: tuple[int, ...], nodes: int, diagonals: Diagonals, frame_energy: float, ties: int, opening: bool
+) -> float:
     """Of a node in the first of the `unknown` levels, whose nodes are tied in groups.
 
     With x the mean tanh of all nodes, a node hears (d1 + 2 d2 x + 3 d3 x^2) symbols' worth. The iteration starts
     from nothing, as Psi_soft does, so it stops where Psi_soft would stick.
     """
-    per_symbol = 2 * frame_energy / diagonals.symbols
+    per_symbol = 2 * frame_energy / (diagonals.symbols if opening else diagonals.symbols - nodes)
     per_share = (diagonals.symbols - nodes) / (diagonals.direct + diagonals.pairs + diagonals.triples)
     lengths = np.array(unknown)
     starts = nodes - np.cumsum(lengths[::-1])[::-1]
     repeated = np.clip((diagonals.direct_nodes - starts) / lengths, 0, 1)
-    direct = 1 + repeated * diagonals.direct * per_share / diagonals.direct_nodes
+    direct = int(opening) + repeated * diagonals.direct * per_share / diagonals.direct_nodes
     group = np.r_[ties, np.ones(len(unknown) - 1)]
     x, before = 0.0, -1.0
     while x - before > 1e-5:
