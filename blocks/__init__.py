@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .fec.demodulator import PsiSoftDemodulator
     from .fec.encoders import CmEncoder, Encoder, PolarEncoder
     from .fec.frame_receiver import FrameReceiver, SignCheck
+    from .fec.incremental import IncrementalReceiver, IncrementalSender
     from .fec.polar_decoder import PolarDecoder
     from .fec.repetition import Repeat, SoftCombiner
     from .filters.dc_blocker import DcBlocker
@@ -117,6 +118,8 @@ __all__ = [
     "FrequencyOffset",
     "Gain",
     "Impulses",
+    "IncrementalReceiver",
+    "IncrementalSender",
     "InputError",
     "IqNoise",
     "IqStream",

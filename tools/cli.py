@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 COMMANDS = (
     "link",
     "iq_link",
+    "incremental",
     "tx",
     "rx",
     "block",
