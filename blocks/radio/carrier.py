@@ -209,7 +209,9 @@ class CarrierSearch:
 
     def _fading(self, look: _Look, places: Places, width: int, known: list[Candidate]) -> list[Candidate]:
         """The places whose power stands out over a band, and which no steady carrier explains."""
-        common, noise = look.common, look.noise
+        common = look.common
+        # A narrow band rings on into a silence, so no time is quite without noise.
+        noise = np.maximum(look.noise, 0.01 * look.noise.max())
         rough = energy_evidence(places.powers, width + 2)
         places = places.picked(rough > self._fading_threshold - 4)  # they are in order, so `rough` still fits
         if not places.channels.size:

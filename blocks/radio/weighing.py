@@ -22,6 +22,7 @@ _WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 _TONE_OVER_FLOOR = 16.0
 _BINS_A_FLOOR = 256
 _COLOUR_BANDS = 32
+_LEAST_HEARD = 0.05  # of a segment. Any less may all lie in a guard, where no noise is measured.
 
 
 class View(NamedTuple):
@@ -165,8 +166,8 @@ def _scaled(segment: Samples) -> Samples | None:
     """To a size that float32 can square, with lone huge samples cut down. None if it is silent."""
     sizes = abs(segment)
     some = sizes[:: 1 + sizes.size // 4000]
-    some = some[some > 0]
-    if some.size < 8 or (high := np.float32(np.quantile(some, 0.99))) < 1e-30:
+    heard = some[some > 0]
+    if heard.size < _LEAST_HEARD * some.size or (high := np.float32(np.quantile(heard, 0.99))) < 1e-30:
         return None
     if sizes.max() < 30 * high:
         return np.asarray(segment * (1 / high))

@@ -189,3 +189,13 @@ def test_a_burst_so_short_that_it_stands_above_the_noise_is_not_weighed_away(wav
 
 def test_a_chain_of_overlapping_bursts_on_one_frequency(waveform):
     assert Scene(waveform, lengths=3.6).add(13, 0.17, -840).add(25, 0.67, -840).add(7, 1.45, -841).arrives()
+
+
+@pytest.mark.parametrize("share", [0.02, 0.07, 0.2])
+def test_noise_that_ends_in_silence_is_no_strong_candidate(waveform, share):
+    scene = Scene(waveform)
+    receiver = scene.receiver()
+    segment = scene.noise[: receiver.grid.symbols * receiver.grid.samples_per_symbol].copy()
+    segment[round(share * segment.size) :] = 0
+    powers = [one.track.power for view in receiver._views(segment) for one in receiver.search.candidates(view)[0]]
+    assert max(powers, default=0) < 25
