@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         Tones,
     )
     from .channels.radio_channel import RadioChannel
+    from .channels.sensor_field import SensorField
     from .fec.controller import DecoderLoop, MultilevelController
     from .fec.decoders import Decoder, MultilevelDecoder
     from .fec.demodulator import PsiSoftDemodulator
@@ -42,10 +43,14 @@ if TYPE_CHECKING:
     from .filters.streams import IqStream
     from .filters.tuner import Tuner
     from .flow.meters import BurstMeter, ErrorMeter
+    from .flow.monitor import Monitor
     from .flow.throttle import Throttle
     from .io.array_sinks import ArraySink, NullSink
     from .io.array_sources import ArraySource, RandomSource
+    from .io.log_file import LogFile
+    from .io.mqtt_sink import MqttSink
     from .io.remote import Remote
+    from .io.rtl_tcp_source import RtlTcpSource
     from .io.sample_sink import SampleFileSink
     from .io.sample_source import SampleFileSource
     from .io.zmq_sink import ZmqSink
@@ -58,6 +63,7 @@ if TYPE_CHECKING:
     from .payloads.messages import Depacketiser, Packetiser
     from .payloads.packing import PackBits, UnpackBytes
     from .payloads.raw import RawFileSink, RawFileSource
+    from .payloads.readings import JsonReadings
     from .runtime import (
         ANY,
         BITS,
@@ -123,8 +129,12 @@ __all__ = [
     "InputError",
     "IqNoise",
     "IqStream",
+    "JsonReadings",
     "LineSink",
     "LineSource",
+    "LogFile",
+    "Monitor",
+    "MqttSink",
     "MultilevelController",
     "MultilevelDecoder",
     "NullSink",
@@ -145,10 +155,12 @@ __all__ = [
     "Remote",
     "Repeat",
     "Replicated",
+    "RtlTcpSource",
     "RunError",
     "RunStatus",
     "SampleFileSink",
     "SampleFileSource",
+    "SensorField",
     "SignCheck",
     "SoftCombiner",
     "Throttle",

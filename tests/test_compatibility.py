@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import typer.main
 
 from psilink import blocks
 from psilink.blocks import codes, simulation, theory
+from psilink.blocks.formats.readings import Reading
 from psilink.blocks.radio.msk import MskBurst
 from psilink.blocks.simulation import SweepResult
 from psilink.tools.cli import application
@@ -98,3 +100,27 @@ def test_version_1_of_the_msk_waveform(k, n, size, digest):
     codeword = np.unpackbits(np.frombuffer(hashlib.shake_128(b"codeword").digest(n // 8), np.uint8))
     sent = MskBurst(k, n).fifo_bytes(codeword)
     assert (len(sent), hashlib.sha256(sent).hexdigest()[:32]) == (size, digest)
+
+
+def test_version_1_messages_and_version_2_packets(cli, tmp_path):
+    stored = (SAMPLES / "frames_v2.hex").read_text().split()
+    (tmp_path / "frames").write_bytes(bytes.fromhex("".join(stored)))
+    cli("tx", "--raw", "--input", "frames", "--output", "a.f32")
+    lines = [
+        "21.5 C",
+        "fifteen letters",
+        "too long for a frame of 16",
+        "21.5 C",
+        "twelve bytes",
+        "split, with a sender",
+    ]
+    lines.append("a file that lost its first two pieces")
+    assert cli("rx", "--lines", "--input", "a.f32").out.splitlines() == lines
+
+
+def test_version_1_readings():
+    reading = Reading("21 °C".encode(), datetime(2026, 1, 2, 3, 4, 5, 678900, UTC), 7, 255, 3.14, 868300012.34, 1.5)
+    assert reading.line() == (
+        b'{"version": 1, "time": "2026-01-02T03:04:05.678Z", "sender": 7, "sequence": 255, "text": "21 \\u00b0C", '
+        b'"ebn0_db": 3.1, "frequency_hz": 868300012.3, "seconds": 1.5}'
+    )

@@ -23,7 +23,8 @@ def examples(page, language):
 def commands_in(page, language):
     for line in "".join(examples(page, language)).splitlines():
         for command in re.split(r" \| | && ", line):
-            words = shlex.split(command.replace("python flowgraphs/nbiot_link.py", "psilink link"), comments=True)
+            command = command.replace("python flowgraphs/nbiot_link.py", "psilink link")
+            words = shlex.split(command.replace("python flowgraphs/gateway.py", "psilink gateway"), comments=True)
             if words[:1] == ["psilink"]:
                 yield words[1:]
 

@@ -15,7 +15,7 @@ from psilink.blocks import InputError
 from psilink.blocks.runtime.processes import ONE_BLAS_THREAD
 from psilink.blocks.simulation.workers import local_cores
 
-from .benchmarks import footprint, graphs, kernels, radio, soak
+from .benchmarks import footprint, gateway, graphs, kernels, radio, soak
 from .benchmarks.measure import Row
 from .console import say
 from .gnuradio_install import gnuradio_python
@@ -31,6 +31,8 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "sweep": graphs.sweeps,
     "search": radio.search,
     "radio": radio.receiver,
+    "repair": gateway.repair,
+    "gateway": gateway.gateway,
     "memory": footprint.memory,
     "start-up": footprint.start_up,
     "soak": soak.soak,

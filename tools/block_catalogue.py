@@ -16,11 +16,14 @@ from .parameter_values import parameter_type, parse_value
 # These take or give Python objects, or are the sockets that the command itself adds.
 _LIBRARY_ONLY = {
     "Block", "Composite", "IqStream", "ArraySource", "ArraySink", "RadioChannel", "Replicated", "Remote",
-    "ZmqSource", "ZmqSink", "SampleFileSource", "SampleFileSink",
+    "ZmqSource", "ZmqSink", "SampleFileSource", "SampleFileSink", "Monitor",
 }  # fmt: skip
 _CODE_HELP = "profile=NAME, or m=M for C_m, or n=N with frozen=LIST or with k=K and design_esn0_db=DB for a polar code"
 # Stand-ins for required parameters, so that a block can be built just to read its ports.
-_SAMPLES = {"path": "-", "length": "128", "sample_rate": "60000", "output_rate": "30000", "bits": "8"}
+_SAMPLES = {
+    "path": "-", "length": "128", "sample_rate": "60000", "output_rate": "30000", "bits": "8",
+    "address": "rtl_tcp://127.0.0.1", "broker": "mqtt://127.0.0.1",
+}  # fmt: skip
 
 
 def catalogue() -> dict[str, type[Block]]:

@@ -20,6 +20,7 @@ COMMANDS = (
     "incremental",
     "tx",
     "rx",
+    "gateway",
     "block",
     "probe",
     "firmware",

@@ -31,6 +31,7 @@ from .reception_options import Reception
 
 KEPT_BYTES = 48 << 20
 SECONDS = 15.0
+SECONDS_AFTER_CTRL_C = 3.0
 
 _LIST_SIZE = 8
 _MOST_FRAMES = 8  # that fail before a guess is given up

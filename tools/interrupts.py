@@ -11,16 +11,17 @@ INTERRUPTED = 130
 
 def exit_at_once() -> None:
     """While libraries load: nothing needs saving yet, and they turn an interrupt into all kinds of errors."""
-    _handle(_exit)
+    handle(_exit)
 
 
 def raise_from_now_on() -> None:
     """Both signals raise KeyboardInterrupt."""
-    _handle(signal.default_int_handler)
+    handle(signal.default_int_handler)
     sys.unraisablehook = _repeat_if_swallowed
 
 
-def _handle(handler: Any) -> None:
+def handle(handler: Any) -> None:
+    """Both signals call this."""
     signal.signal(signal.SIGTERM, handler)
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # a shell's background job stays deaf to it
         signal.signal(signal.SIGINT, handler)

@@ -108,16 +108,19 @@ def build_chain(reception: Reception, recording: Recording | None) -> Chain:
         None
     }:
         raise InputError("--tune and the search ranges go with --waveform iq or msk")
-    decoder: Block = blocks.FrameReceiver(code, receiver.finder.burst.overhead_db if receiver else 0.0)
-    if reception.workers > 1:
-        decoder = blocks.Replicated(decoder, reception.workers)
+    decoder = frame_decoder(reception, code, receiver)
     return Chain(code, _source(reception, recording, port), receiver, decoder, blocks.RealToIq() if is_audio else None)
 
 
-def depacketiser_for(chain: Chain, reception: Reception) -> blocks.Depacketiser:
+def frame_decoder(reception: Reception, code: Code, receiver: blocks.BurstReceiver | None) -> Block:
+    decoder = blocks.FrameReceiver(code, receiver.finder.burst.overhead_db if receiver else 0.0)
+    return blocks.Replicated(decoder, reception.workers) if reception.workers > 1 else decoder
+
+
+def depacketiser_for(code: Code, receiver: blocks.BurstReceiver | None, reception: Reception) -> blocks.Depacketiser:
     """One that waits long enough for the next piece of a message, however slow the frames."""
-    rate = chain.receiver.finder.symbol_rate if chain.receiver else reception.symbol_rate or NBIOT_SYMBOL_RATE
-    return blocks.Depacketiser(chain.code.k, max(PATIENCE_SECONDS, 5 * chain.code.n / rate))
+    rate = receiver.finder.symbol_rate if receiver else reception.symbol_rate or NBIOT_SYMBOL_RATE
+    return blocks.Depacketiser(code.k, max(PATIENCE_SECONDS, 5 * code.n / rate))
 
 
 def _has_real_samples(reception: Reception, recording: Recording | None) -> bool:

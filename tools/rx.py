@@ -15,10 +15,19 @@ from .endpoints import ADDRESS_HELP, Format, Invert, Raw, Waveform, Wire
 from .frame_log import FrameLog
 from .live import live_progress
 from .reception import Chain, build_chain, depacketiser_for, open_input
-from .reception_options import Reception
+from .reception_options import (
+    ListSize,
+    MaxClock,
+    MaxDrift,
+    MaxOffset,
+    RealTime,
+    Reception,
+    Risk,
+    SwapIq,
+    Timeout,
+    Workers,
+)
 from .rx_summary import say_file, summarise
-
-_DIAGNOSIS_SECONDS_AFTER_CTRL_C = 3.0
 
 
 def rx(
@@ -43,37 +52,26 @@ def rx(
     tune: Annotated[
         float | None, Option(metavar="HZ", help="Where the bursts are. [default: the recording's, or 0; 1500 in audio]")
     ] = None,
-    max_offset: Annotated[
-        float | None, Option(metavar="HZ", help="Search +- this about it. [default: 1000, or see --carrier]")
-    ] = None,
-    max_drift: Annotated[
-        float | None, Option(metavar="HZ/S", help="Search +- this carrier drift. [default: 0.2, less for long bursts]")
-    ] = None,
-    max_clock: Annotated[
-        float | None,
-        Option(metavar="PPM", help="Search +- this clock error. [default: 20, or 100 in audio; less for long bursts]"),
-    ] = None,
+    max_offset: MaxOffset = None,
+    max_drift: MaxDrift = None,
+    max_clock: MaxClock = None,
     frames: Annotated[int | None, Option(help="Stop after this many frames.")] = None,
-    timeout: Annotated[
-        float | None, Option(metavar="SECONDS", help="Stop when a socket is silent for this long.")
-    ] = None,
+    timeout: Timeout = None,
     format: Format = None,
     invert: Invert = False,
-    list_size: Annotated[int | None, Option(help="The largest list: less is faster, more is more sensitive.")] = None,
-    risk: Annotated[float | None, Option(help="The chance of being wrong at which a frame is dropped.")] = None,
-    workers: Annotated[int, Option(help="Decode on this many threads.")] = 1,
+    list_size: ListSize = None,
+    risk: Risk = None,
+    workers: Workers = 1,
     as_json: Annotated[bool, Option("--json", help="Print each frame as a line of JSON.")] = False,
     quiet: Annotated[bool, Option("--quiet", help="Print no line for each frame.")] = False,
     stats: Annotated[bool, Option("--stats", help="Show each block's figures live.")] = False,
-    swap_iq: Annotated[bool, Option("--swap-iq", help="Exchange I and Q, which mirrors the spectrum.")] = False,
+    swap_iq: SwapIq = False,
     skip: Annotated[int, Option(metavar="N", help="For symbols: the first frame starts this many symbols in.")] = 0,
     carrier: Annotated[
         float | None,
         Option(metavar="HZ", help="The radio frequency: search this times --max-clock. [default: the recording's]"),
     ] = None,
-    real_time: Annotated[
-        bool, Option("--real-time", help="For a live radio: shed the weakest bursts rather than fall behind.")
-    ] = False,
+    real_time: RealTime = False,
     lines: Annotated[bool, Option("--lines", help="Write each message as a line, as soon as it is decoded.")] = False,
 ) -> None:
     """Decode a recording, a pipe or a socket. The gain and the noise level are estimated."""
@@ -113,7 +111,7 @@ def rx(
     lead = "Interrupted after " if interrupted else "Received "
     delivered = summarise(log, graph.status, chain, sinks, lead)
     if not log.ok:
-        seconds = _DIAGNOSIS_SECONDS_AFTER_CTRL_C if interrupted else diagnosis.SECONDS
+        seconds = diagnosis.SECONDS_AFTER_CTRL_C if interrupted else diagnosis.SECONDS
         if finding := diagnosis.diagnose(reception, recording, chain, seconds):
             console.say(finding)
     if interrupted:
@@ -131,7 +129,7 @@ def _sinks(
     address = chain.source.address if isinstance(chain.source, blocks.ZmqSource) else None
     endless = address is not None and address.wire != "native" and not address.forever
     if lines:
-        sinks = [depacketiser_for(chain, reception), endpoints.line_sink(output, reception.wire)]
+        sinks = [depacketiser_for(chain.code, chain.receiver, reception), endpoints.line_sink(output, reception.wire)]
     else:
         sinks = endpoints.payload_sink(output, chain.code.k, raw, reception.wire, endless)
     if isinstance(sinks[-1], blocks.FileSink):

@@ -30,7 +30,7 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sinks: list[Block]
         losses.pop("truncations", None)  # the source reads ahead, beyond the frames that were asked for
     console.say_losses(losses)
     if chain.receiver:
-        _warn_of_bad_input(chain.receiver)
+        warn_of_bad_input(chain.receiver)
     if not log.ok:
         console.say(_nothing_decoded(log, chain, bool(losses)))
     if isinstance(sinks[0], blocks.Depacketiser):
@@ -48,7 +48,7 @@ def summarise(log: FrameLog, status: RunStatus, chain: Chain, sinks: list[Block]
     return not (log.lost or nothing_decodable or losses)
 
 
-def _warn_of_bad_input(receiver: blocks.BurstReceiver) -> None:
+def warn_of_bad_input(receiver: blocks.BurstReceiver) -> None:
     if (clipped := receiver.blocker.clipped_share) > _CLIPPED:
         console.say(f"warning: {clipped:.1%} of the samples are clipped; lower the receiver's gain")
     if (busy := receiver.finder.report()["busy_share"]) > 0.5:

@@ -12,6 +12,7 @@ from ..formats.inbox import PATIENCE_SECONDS, Inbox, Message
 from ..formats.messages import MAX_MESSAGE_BYTES, MAX_SENDER, MAX_SEQUENCE, next_sequence, pack_message
 from ..formats.packets import frame_bytes
 from ..formats.reassembly import FileAssembler, assembler_for, is_of_a_message, starts_a_file
+from ..formats.tags import measures_of
 from ..runtime import BITS, BYTES, Block, Frames
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
@@ -19,13 +20,6 @@ from ..support.notices import BAD_FRAMES, Notices
 from .files import as_frames, good_payloads
 
 MESSAGES_LOST = "messages lost"
-MEASURES = "seconds", "ebn0_db", "frequency_hz"
-
-
-def measures_of(frames: Frames, row: int) -> dict[str, float]:
-    """What the receiver measured of a frame. A tag that came over a socket may hold anything."""
-    values = {name: frames.tags[name][row] for name in MEASURES if name in frames.tags}
-    return {name: float(x) for name, x in values.items() if isinstance(x, float | np.floating) and math.isfinite(x)}
 
 
 class Packetiser(Block):

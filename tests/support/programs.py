@@ -8,7 +8,7 @@ import pytest
 
 def require(program):
     """Its path. Without it the test skips, except in CI."""
-    path = shutil.which(program)
+    path = shutil.which(program) or shutil.which(program, path="/usr/sbin")
     if not path:
         assert not os.environ.get("PSILINK_REQUIRE_PEERS"), f"{program} is required here, and is missing"
         pytest.skip(f"{program} is not installed")

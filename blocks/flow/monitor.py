@@ -1,0 +1,123 @@
+"""What a gateway has lately heard, kept for its page."""
+
+import json
+import threading
+from array import array
+from collections import OrderedDict, deque
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..formats.messages import read_piece
+from ..formats.readings import payload_field
+from ..formats.tags import measures_of
+from ..radio.waterfall import Waterfall
+from ..runtime import BITS, BYTES, IQ, Block, Frames
+from ..support.errors import InputError
+
+ROWS = 320
+HISTORY = 40  # readings of each sender
+
+_ROWS_A_BURST = 12
+_SHORTEST_ROW_SECONDS = 0.1
+_MOST_CHARACTERS = 240  # of a payload
+
+Item = TypeVar("Item")
+Record = dict[str, Any]
+
+
+class Recent(Generic[Item]):
+    """The latest of an endless row of items, for readers that each go at their own pace."""
+
+    def __init__(self, most: int) -> None:
+        self.count = 0
+        self._items: deque[Item] = deque(maxlen=most)
+
+    def add(self, item: Item) -> None:
+        self._items.append(item)
+        self.count += 1
+
+    def after(self, count: int) -> list[Item]:
+        """Those still kept, for a reader that has had so many."""
+        return list(islice(reversed(self._items), self.count - count))[::-1]
+
+
+class Heard(NamedTuple):
+    """One sender."""
+
+    reading: Record  # its latest
+    ebn0_db: "array[float]"  # of its latest readings
+    sequences: bytes  # of the same
+
+
+class Monitor(Block):
+    """Keeps a waterfall of `samples`, the bursts among `frames`, and each sender's latest `readings`, for a page.
+
+    The readings are those of `JsonReadings`. With no `sample_rate` there is no waterfall, and no input for it.
+    Its memory is bounded, and it never waits for a reader. Hold `lock` to read it from another thread.
+    """
+
+    stateless = False
+
+    def __init__(self, sample_rate: float = 0.0, bandwidth: float = 0.0, burst_seconds: float = 1.0) -> None:
+        self.inputs = {"readings": BYTES, "frames": BITS}
+        self.waterfall: Waterfall | None = None
+        if sample_rate:
+            self.inputs = {**self.inputs, "samples": IQ}
+            row_seconds = max(_SHORTEST_ROW_SECONDS, burst_seconds / _ROWS_A_BURST)
+            self.waterfall = Waterfall(sample_rate, bandwidth or sample_rate, row_seconds)
+        self.lock = threading.Lock()
+        self.rows: Recent[bytes] = Recent(ROWS)
+        self.bursts: Recent[Record] = Recent(500)
+        self.readings: Recent[Record] = Recent(50)
+        self.senders: OrderedDict[int | None, Heard] = OrderedDict()  # the latest to be heard is last
+
+    def wants(self, port: str) -> bool:
+        return True
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for row, data in enumerate(frames.data):
+            if port == "samples":
+                self._add_samples(data)
+            elif port == "readings":
+                self._add_reading(json.loads(data.tobytes()))
+            else:
+                self._add_burst(frames, row)
+        return ()
+
+    def _add_samples(self, samples: np.ndarray) -> None:
+        assert self.waterfall
+        for levels in self.waterfall.feed(samples):
+            with self.lock:
+                self.rows.add(levels)
+
+    def _add_burst(self, frames: Frames, row: int) -> None:
+        burst: Record = {"ok": bool(frames.ok[row]), **measures_of(frames, row)}
+        if "seconds" not in burst or "frequency_hz" not in burst:
+            return
+        if burst["ok"]:
+            with suppress(InputError):  # a file's frame has nothing to show
+                piece = read_piece(np.packbits(frames.data[row]).tobytes()[: frames.data.shape[1] // 8])
+                burst["sender"] = piece.sender
+                burst |= _shortened(payload_field(piece.data)) if piece.position is None else {"piece": True}
+        with self.lock:
+            self.bursts.add(burst)
+
+    def _add_reading(self, reading: Record) -> None:
+        reading = _shortened(reading)
+        with self.lock:
+            self.readings.add(reading)
+            before = self.senders.pop(reading["sender"], None) or Heard({}, array("f"), b"")
+            levels = before.ebn0_db[1 - HISTORY :] + array("f", [reading["ebn0_db"] or 0.0])
+            sequences = before.sequences[1 - HISTORY :] + bytes([reading["sequence"] or 0])
+            self.senders[reading["sender"]] = Heard(reading, levels, sequences)
+
+
+def _shortened(record: Record) -> Record:
+    key = "text" if "text" in record else "hex"
+    if len(record[key]) > _MOST_CHARACTERS:
+        return record | {key: record[key][:_MOST_CHARACTERS] + "…"}
+    return record

@@ -1,0 +1,23 @@
+"""Prometheus's text format, version 0.0.4."""
+
+from collections.abc import Iterable, Mapping
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def family(name: str, meaning: str, values: float | Mapping[str, float], label: str = "") -> Iterable[str]:
+    """The lines of one metric. It is a counter if its name ends in _total, and else a gauge.
+
+    >>> print(*family("frames_total", "Frames.", {"ok": 3}, "outcome"), sep="", end="")
+    # HELP frames_total Frames.
+    # TYPE frames_total counter
+    frames_total{outcome="ok"} 3
+    """
+    yield f"# HELP {name} {meaning}\n"
+    yield f"# TYPE {name} {'counter' if name.endswith('_total') else 'gauge'}\n"
+    if not isinstance(values, Mapping):
+        yield f"{name} {values:.15g}\n"
+        return
+    for key, value in values.items():
+        escaped = key.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+        yield f'{name}{{{label}="{escaped}"}} {value:.15g}\n'

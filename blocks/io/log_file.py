@@ -1,0 +1,117 @@
+"""A log of JSON lines that outlives kills, power cuts and rotation."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+from ..formats.readings import OPENING
+from ..runtime import BYTES, Block, Frames
+from ..support.errors import InputError
+from ..support.notices import Notices
+from ..support.paths import check_writable, is_ordinary
+
+TORN_SUFFIX = ".torn"
+
+_STRIDE = 1 << 16
+
+
+class LogFile(Block):
+    """Appends each frame of bytes to a file as a line, and only then passes it on.
+
+    So whatever was seen downstream is in the file. Lines reach the disk whenever the input pauses. If the file is
+    moved away, a new one is begun. Half a line, which a power cut can leave, is moved to PATH.torn at the start.
+    """
+
+    inputs = {"in": BYTES}
+    outputs = {"out": BYTES}
+    stateless = False
+    slow_stop = True
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        check_writable(self.path)
+        self._notices = Notices(str(self.path))
+        self._file: IO[bytes] | None = None
+        self._is_synced = True
+
+    def start(self) -> None:
+        if not is_ordinary(self.path):
+            raise InputError(f"the log {self.path} must be an ordinary file; the same lines go to standard output")
+        self._open()
+
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        if self._was_moved():
+            self.stop()
+            self._open()
+        self._append(b"".join(row.tobytes() + b"\n" for row in frames.data[frames.ok]))
+        yield frames
+
+    def idle(self) -> Iterable[Frames]:
+        if self._file and not self._is_synced:
+            os.fsync(self._file.fileno())
+            self._is_synced = True
+        return ()
+
+    def stop(self) -> None:
+        if self._file:
+            self.idle()
+            self._file.close()
+            self._file = None
+
+    def _was_moved(self) -> bool:
+        assert self._file
+        try:
+            return not os.path.samestat(self.path.stat(), os.fstat(self._file.fileno()))
+        except FileNotFoundError:
+            return True
+
+    def _open(self) -> None:
+        self._file = self.path.open("a+b", buffering=0)
+        start = _start_of_last_line(self._file)
+        self._file.seek(start)
+        if not (opening := self._file.read(len(OPENING))):
+            return
+        # A power cut may leave zeros for what was never written. Anything else is somebody's own text, and stays.
+        is_ours = OPENING.startswith(opening.rstrip(b"\0"))
+        if not is_ours or _is_json(tail := opening + self._file.read()):
+            self._append(b"\n")
+            return
+        torn = self.path.with_name(self.path.name + TORN_SUFFIX)
+        with torn.open("ab") as aside:
+            aside.write(tail + b"\n")
+        self._file.truncate(start)
+        self._notices.count("torn lines", f"its last line was cut short, and has been moved to {torn}")
+
+    def _append(self, lines: bytes) -> None:
+        """In one write, with no buffer for a kill to lose. What a full disk cuts short is taken back."""
+        assert self._file
+        written = 0
+        self._is_synced = False
+        try:
+            while written < len(lines):
+                written += self._file.write(lines[written:])
+        except OSError as error:
+            half_line = written - (lines.rfind(b"\n", 0, written) + 1)
+            if half_line:
+                self._file.truncate(self._file.seek(-half_line, os.SEEK_END))
+            raise OSError(f"cannot write {self.path}: {error.strerror}") from None
+
+
+def _is_json(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except ValueError:
+        return False
+    return True
+
+
+def _start_of_last_line(file: IO[bytes]) -> int:
+    end = file.seek(0, os.SEEK_END)
+    while end > 0:
+        start = file.seek(max(0, end - _STRIDE))
+        if (place := file.read(end - start).rfind(b"\n")) >= 0:
+            return start + place + 1
+        end = start
+    return 0

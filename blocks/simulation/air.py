@@ -1,0 +1,73 @@
+"""One endless stream of noise, into which bursts and a neighbour's signals are put as they come."""
+
+import math
+
+import numpy as np
+
+from ..codes.code import Code
+from ..radio.channel import Channel, arriving
+from ..radio.filters import mix
+from ..radio.noise import complex_noise
+from ..radio.waveforms import layout_of
+from ..support.arrays import Bits, Samples
+
+_NOISE_LEVEL = 0.05  # root mean square, well inside a converter's range
+_DOPPLER_HZ, _K_FACTOR = 0.15, 8.0
+_TONE_DB = -9.0  # against all the noise
+_TONE_WANDER_SECONDS = 47.0
+
+
+class Air:
+    """What a radio at `carrier_hz` hears. A neighbour's carrier wanders through it, and `add_neighbour` keys more."""
+
+    def __init__(
+        self, code: Code, waveform: str, symbol_rate: float, sample_rate: float, carrier_hz: float, seed: int
+    ) -> None:
+        self.code = code
+        self.burst = layout_of(waveform, code.k, code.n)
+        self.symbol_rate = symbol_rate
+        self.sample_rate = sample_rate
+        self.carrier_hz = carrier_hz
+        self.position = 0
+        self._seed = seed
+        self._rng = np.random.default_rng([seed, 1])
+        self._coming = np.zeros(0, np.complex64)  # from `position` on
+
+    def add_burst(self, payload: Bits, seconds: float, ebn0_db: float, ppm: float) -> None:
+        """From a sender whose crystal makes both its carrier and its clock, through Rician fading."""
+        samples_per_symbol = self.sample_rate / self.symbol_rate
+        symbols = 1 - 2 * self.code.encode(payload).astype(np.float32)
+        sent = self.burst.modulate(symbols, samples_per_symbol / (1 + ppm / 1e6))
+        fading = Channel(
+            0, self.symbol_rate, self.sample_rate, offset_hz=0, clock_ppm=0, doppler_hz=_DOPPLER_HZ, k_factor=_K_FACTOR
+        )
+        faded = arriving(sent, self.burst, fading, self._rng)
+        gain = self.burst.noise_power(ebn0_db, samples_per_symbol) ** -0.5
+        self._add(mix(faded, 0, self.carrier_hz * ppm / 1e6 / self.sample_rate) * np.float32(gain), seconds)
+
+    def add_neighbour(self, seconds: float, length_seconds: float, frequency_hz: float, level_db: float) -> None:
+        """Frequency-shift keying of another system. Its level is against all the noise."""
+        symbol_rate = self.symbol_rate / 16
+        shifts = self._rng.choice([-2, 2], math.ceil(length_seconds * symbol_rate)) * symbol_rate
+        frequencies = frequency_hz + np.repeat(shifts, round(self.sample_rate / symbol_rate))
+        keyed = np.exp(2j * np.pi * frequencies.cumsum() / self.sample_rate)
+        self._add((10 ** (level_db / 20) * keyed).astype(np.complex64), seconds)
+
+    def read(self, count: int) -> Samples:
+        samples = complex_noise(self._seed, 0, self.position, count) + self._tone(count)
+        arrived = self._coming[:count]
+        samples[: arrived.size] += arrived
+        self._coming = self._coming[count:]
+        self.position += count
+        return np.asarray(samples * np.float32(_NOISE_LEVEL))
+
+    def _add(self, signal: Samples, seconds: float) -> None:
+        first = max(0, round(seconds * self.sample_rate) - self.position)
+        self._coming = np.pad(self._coming, (0, max(0, first + signal.size - self._coming.size)))
+        self._coming[first : first + signal.size] += signal
+
+    def _tone(self, count: int) -> Samples:
+        seconds = (self.position + np.arange(count)) / self.sample_rate
+        wander = _TONE_WANDER_SECONDS / (2 * np.pi) * np.sin(2 * np.pi * seconds / _TONE_WANDER_SECONDS)
+        cycles = self.symbol_rate * (1.3 * seconds + 0.05 * wander)
+        return np.asarray(10 ** (_TONE_DB / 20) * np.exp(2j * np.pi * cycles), np.complex64)

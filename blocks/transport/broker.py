@@ -1,0 +1,86 @@
+"""Where an MQTT broker is, and how to be let in."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from ..support.errors import InputError
+from ..support.paths import check_readable
+from ..support.text import read_text
+from .hosts import split_url
+
+PASSWORD_VARIABLE = "PSILINK_MQTT_PASSWORD"
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_FORM = "mqtt://HOST, or mqtts://USER@HOST:PORT/TOPIC"
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    topic: str = "psilink"
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    is_encrypted: bool = False
+    authority: Path | None = None  # the certificates to trust, in place of the system's
+    certificate: Path | None = None  # this client's own, with its key
+
+    def topic_of(self, sender: int | None) -> str:
+        """Nothing from the air but a number goes into a topic."""
+        return self.topic if sender is None else f"{self.topic}/{sender:d}"
+
+    def tls(self) -> ssl.SSLContext:
+        """It checks the broker's certificate, and its name."""
+        try:
+            context = ssl.create_default_context(cafile=self.authority)
+        except OSError:
+            raise InputError(f"{self.authority} holds no certificate; give the authority's, as PEM") from None
+        try:
+            if self.certificate:
+                context.load_cert_chain(self.certificate, password="")
+        except OSError:
+            raise InputError(f"{self.certificate} must hold a certificate and its unencrypted key, as PEM") from None
+        return context
+
+
+def parse_broker(
+    url: str, password_file: Path | None = None, authority: Path | None = None, certificate: Path | None = None
+) -> Broker:
+    """The password is the file's first line, or else that of the environment.
+
+    >>> broker = parse_broker("mqtts://hub.example/farm/north")
+    >>> broker.port, broker.topic_of(7)
+    (8883, 'farm/north/7')
+    """
+    if ":" in url.split("://", 1)[-1].rpartition("@")[0]:
+        raise InputError(
+            f"a password in the broker's address can be seen by others; put it in {PASSWORD_VARIABLE}, "
+            "or in a file that --mqtt-password-file names"
+        )
+    parts = split_url(url, "the broker's address", _FORM)
+    if parts.scheme not in _PORTS or not parts.hostname or parts.port == 0:
+        raise InputError(f"cannot use the broker's address; write {_FORM}")
+    topic = unquote(parts.path).strip("/") or "psilink"
+    if set(topic) & set("+#") or "#" in url or "?" in url or not topic.isprintable() or len(topic) > 1000:
+        raise InputError("the broker's address may end in a plain topic, with no +, # or ?")
+    is_encrypted = parts.scheme == "mqtts"
+    for path in filter(None, (authority, certificate)):
+        if not is_encrypted:
+            raise InputError("certificates go with TLS; start the broker's address with mqtts://")
+        check_readable(path)
+    user = unquote(parts.username) if parts.username else None
+    password = os.environ.get(PASSWORD_VARIABLE) or None
+    if password_file:
+        password = read_text(password_file, 1 << 15).partition("\n")[0]
+        if not password:
+            raise InputError(f"the first line of {password_file} is empty; put the password there")
+    if password and not user:
+        raise InputError(f"a password needs a user; write {parts.scheme}://USER@{parts.netloc}")
+    port = parts.port or _PORTS[parts.scheme]
+    broker = Broker(parts.hostname, port, topic, user, password, is_encrypted, authority, certificate)
+    if is_encrypted:
+        broker.tls()
+    return broker

@@ -1,0 +1,108 @@
+"""A client of rtl_tcp.
+
+The server sends "RTL0" and two 32-bit numbers that describe its tuner, and then I and Q as unsigned bytes for ever.
+The client's commands are a byte and a 32-bit number, big-endian, and have no answer.
+"""
+
+import re
+import socket
+import struct
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError, Stopped
+from ..support.polling import POLL_SECONDS
+from .hosts import split_url
+
+DEFAULT_PORT = 1234
+SILENT_SECONDS = 5.0
+
+_MAGIC = b"RTL0"
+_HEADER_BYTES = 12
+_SET_FREQUENCY, _SET_SAMPLE_RATE, _SET_MANUAL_GAIN, _SET_GAIN, _SET_CORRECTION = 1, 2, 3, 4, 5
+_CONNECT_SECONDS = 1.5
+_FORM = "rtl_tcp://HOST:PORT"
+
+
+class NotRtlTcp(OSError):
+    """Something else answered."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    centre_hz: float
+    sample_rate: float
+    gain_db: float | None = None  # None leaves it to the tuner
+    ppm: int = 0  # the error of the radio's own crystal
+
+    def __post_init__(self) -> None:
+        real_number(self.centre_hz, "the radio's frequency in Hz", 1, 2**32 - 1)
+        real_number(self.gain_db or 0, "--gain", -10, 100)
+        whole_number(self.ppm, "--ppm", -1000, 1000)
+        rate = real_number(self.sample_rate, "--sample-rate", 0, 1e10)
+        # The dongle would keep its old rate, and the protocol has no way to say so.
+        if rate % 1 or not (225_000 < rate <= 300_000 or 900_000 < rate <= 3_200_000):
+            raise InputError(
+                f"an RTL-SDR cannot sample at {rate:.10g}; use 225001 to 300000, or 900001 to 3200000, such as 1024000"
+            )
+
+    def commands(self) -> bytes:
+        settings = [(_SET_SAMPLE_RATE, self.sample_rate), (_SET_CORRECTION, self.ppm), (_SET_FREQUENCY, self.centre_hz)]
+        settings.append((_SET_MANUAL_GAIN, self.gain_db is not None))
+        if self.gain_db is not None:
+            settings.append((_SET_GAIN, 10 * self.gain_db))
+        return b"".join(struct.pack(">BI", command, round(value) % 2**32) for command, value in settings)
+
+
+def is_rtl_tcp(text: str) -> bool:
+    return re.match(r"rtl[_-]?tcp(:|$)", text, re.IGNORECASE) is not None
+
+
+def parse_server(text: str) -> tuple[str, int]:
+    """The slashes may be left out, as for rtl_433.
+
+    >>> parse_server("rtl_tcp://pi.example:7373"), parse_server("rtl_tcp")
+    (('pi.example', 7373), ('127.0.0.1', 1234))
+    """
+    parts = split_url("//" + text.partition(":")[2].removeprefix("//"), text, _FORM)
+    if not is_rtl_tcp(text) or parts.path.strip("/") or parts.query or parts.username or parts.port == 0:
+        raise InputError(f"cannot use {text}; write {_FORM}")
+    return parts.hostname or "127.0.0.1", parts.port or DEFAULT_PORT
+
+
+def sample_bytes(server: tuple[str, int], tuning: Tuning, stopping: threading.Event) -> Iterator[bytes]:
+    """Those of one connection, in whole samples, with empty pieces while none come. It ends with an OSError."""
+    with socket.create_connection(server, _CONNECT_SECONDS) as connection:
+        connection.settimeout(POLL_SECONDS)
+        pieces = _pieces(connection, stopping)
+        held = b""
+        while len(held) < _HEADER_BYTES:
+            held += next(pieces)
+            if not _MAGIC.startswith(held[: len(_MAGIC)]):
+                raise NotRtlTcp("what answers there is not an rtl_tcp server")
+        connection.sendall(tuning.commands())
+        held = held[_HEADER_BYTES:]
+        while True:
+            whole = len(held) - len(held) % 2
+            yield held[:whole]
+            held = held[whole:] + next(pieces)
+
+
+def _pieces(connection: socket.socket, stopping: threading.Event) -> Iterator[bytes]:
+    heard = time.monotonic()
+    while not stopping.is_set():
+        try:
+            data = connection.recv(1 << 20)
+        except TimeoutError:
+            if time.monotonic() - heard > SILENT_SECONDS:
+                raise TimeoutError("it has gone silent, or is serving another client") from None
+            yield b""
+            continue
+        if not data:
+            raise ConnectionError("it closed the connection")
+        yield data
+        heard = time.monotonic()
+    raise Stopped

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from psilink.blocks import InputError, RtlTcpSource, drive_batches
+from psilink.blocks.transport import rtl_tcp as protocol
+from support.rtl_tcp import rtl_tcp
+
+
+def octets_from(source, count):
+    samples = []
+    for piece in source.generate():
+        samples += piece.tolist()
+        if 2 * len(samples) >= count:
+            return np.rint(np.complex64(samples).view(np.float32) * 127.5 + 127.5).astype(int).tolist()
+    raise AssertionError("the stream ended")
+
+
+@pytest.mark.parametrize("hang_up", [True, False], ids=["closed", "silent"])
+def test_it_tunes_each_connection_and_keeps_i_and_q_in_step(hang_up, monkeypatch):
+    monkeypatch.setattr(protocol, "SILENT_SECONDS", 0.5)
+    with rtl_tcp([b"\1", b"\2\3", b"\4\5"], [b"\6\7\xff\0"], hang_up=hang_up) as (address, told):
+        source = RtlTcpSource(address, 868.05e6, 1_024_000, gain_db=29.7, ppm=-12)
+        assert octets_from(source, 8) == [1, 2, 3, 4, 6, 7, 255, 0]
+    settings = {"frequency": 868_050_000, "sample rate": 1_024_000, "manual gain": 1, "gain": 297, "ppm": -12}
+    assert told == [settings, settings]
+    assert source.losses() == {"gaps": 1}
+
+
+def test_another_kind_of_server_is_named():
+    with rtl_tcp([], greeting=b"HTTP/1.1 400") as (address, _), pytest.raises(InputError, match="not an rtl_tcp"):
+        drive_batches(RtlTcpSource(address, 434e6))
+
+
+def test_it_waits_for_a_server_until_its_timeout(warnings):
+    with rtl_tcp() as (address, _):
+        pass
+    assert drive_batches(source := RtlTcpSource(address, 434e6, timeout=0.05)) == {}
+    assert source.report()["failed connections"] > 0 and "waiting for the server" in warnings.text
+
+
+@pytest.mark.parametrize(
+    ("address", "options"),
+    [
+        ("rtl_tcp://127.0.0.1:99999", {}),
+        ("rtl_tcp://127.0.0.1:1234,wire=gr", {}),
+        ("rtl_tcp", {"sample_rate": 500_000}),
+        ("rtl_tcp", {"gain_db": float("nan")}),
+    ],
+)
+def test_what_a_dongle_cannot_do_is_refused(address, options):
+    with pytest.raises(InputError):
+        RtlTcpSource(address, 434e6, **options)

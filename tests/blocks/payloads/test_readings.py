@@ -1,0 +1,29 @@
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from psilink.blocks import Frames, JsonReadings, drive
+
+
+def line_of(data, **tags):
+    frames = Frames.of(np.frombuffer(data, np.uint8)).tagged(**{name: [value] for name, value in tags.items()})
+    return drive(JsonReadings(868e6), frames)["out"].data.tobytes()
+
+
+@given(st.binary() | st.text().map(str.encode))
+def test_any_bytes_come_back_from_one_printable_line(data):
+    line = line_of(data).decode("ascii")
+    record = json.loads(line)
+    assert line.isprintable()
+    assert (record["text"].encode() if "text" in record else bytes.fromhex(record["hex"])) == data
+
+
+def test_the_tags_become_fields_and_bad_ones_null():
+    before = datetime.now(UTC).replace(microsecond=0)
+    record = json.loads(line_of(b"on", sender=0, sequence="x", frequency_hz=-250.04, ebn0_db=float("inf")))
+    assert before <= datetime.fromisoformat(record.pop("time")) <= datetime.now(UTC)
+    known = {"version": 1, "sender": 0, "text": "on", "frequency_hz": 867_999_750.0}
+    assert record == known | dict.fromkeys(["sequence", "ebn0_db", "seconds"])

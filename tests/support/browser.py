@@ -1,0 +1,74 @@
+"""A headless Chromium, driven through WebDriver's HTTP protocol."""
+
+import base64
+import json
+import os
+import re
+import tempfile
+from contextlib import contextmanager
+from http.client import HTTPConnection
+
+from support.peers import read_until, started
+from support.programs import require
+
+_FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server --hide-scrollbars"
+)
+
+
+class Browser:
+    def __init__(self, port, profile_folder):
+        self._port = port
+        self._path = "/session"
+        flags = [*_FLAGS.split(), f"--user-data-dir={profile_folder}"]
+        flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            flags.append("--no-sandbox")
+        wanted = {
+            "goog:chromeOptions": {"binary": require("chromium"), "args": flags},
+            "goog:loggingPrefs": {"browser": "ALL"},
+        }
+        self._path += "/" + self._ask("POST", "", capabilities={"alwaysMatch": wanted})["sessionId"]
+
+    def open(self, url):
+        self._ask("POST", "/url", url=url)
+
+    def resize(self, width, height, scale=1):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
+        self._ask("POST", "/goog/cdp/execute", cmd="Emulation.setDeviceMetricsOverride", params=metrics)
+
+    def value(self, expression):
+        return self._ask("POST", "/execute/sync", script=f"return {expression}", args=[])
+
+    def texts(self, selector):
+        return self.value(f"[...document.querySelectorAll({json.dumps(selector)})].map(one => one.textContent)")
+
+    def console(self):
+        return [entry["message"] for entry in self._ask("POST", "/se/log", type="browser")]
+
+    def screenshot(self):
+        return base64.b64decode(self._ask("GET", "/screenshot"))
+
+    def quit(self):
+        self._ask("DELETE", "")
+
+    def _ask(self, method, path, **body):
+        connection = HTTPConnection("127.0.0.1", self._port, timeout=90)
+        connection.request(method, self._path + path, json.dumps(body) if body else None)
+        with connection.getresponse() as response:
+            answer = json.load(response)["value"]
+        connection.close()
+        assert response.status == 200, answer
+        return answer
+
+
+@contextmanager
+def browser():
+    with started([require("chromedriver"), "--port=0"]) as driver, tempfile.TemporaryDirectory() as folder:
+        port = int(re.findall(r"port (\d+)", read_until(driver.stdout, "started successfully"))[-1])
+        session = Browser(port, folder)
+        try:
+            yield session
+        finally:
+            session.quit()

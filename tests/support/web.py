@@ -1,0 +1,32 @@
+"""Asking a server on loopback, past any proxy."""
+
+import json
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+from prometheus_client.parser import text_string_to_metric_families
+
+
+@contextmanager
+def answer(url, path="/", method="GET", **headers):
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
+        connection.request(method, path, headers=headers)
+        with connection.getresponse() as response:
+            yield response
+
+
+def status(*arguments, **options):
+    with answer(*arguments, **options) as response:
+        return response.status
+
+
+def events(response):
+    return (json.loads(line.removeprefix(b"data: ")) for line in response if line.strip())
+
+
+def metrics(url):
+    """As Prometheus's own client reads them, by name and label."""
+    with answer(url, "/metrics") as response:
+        families = text_string_to_metric_families(response.read().decode())
+    return {(one.name, *one.labels.values()): one.value for family in families for one in family.samples}

@@ -1,0 +1,172 @@
+"""Repairing a file, what the gateway's page costs, and a gateway with a thousand senders."""
+
+import io
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from psilink import blocks
+from psilink.blocks import BITS, Block, InputError, RunError, RunStatus
+from psilink.blocks.codes import MultilevelCode
+from psilink.blocks.formats.messages import next_sequence, pack_message
+from psilink.blocks.formats.repair import split_with_repair
+from psilink.blocks.formats.repairer import Repairer
+from psilink.blocks.payloads.files import as_frames
+from psilink.blocks.simulation.trial import channel_llrs, esn0_db_of
+from psilink.blocks.support.arrays import Bits
+
+from ..gateway_input import Input, gateway_input
+from ..gateway_options import GatewayOptions
+from ..gateway_parts import Gateway
+from ..reception_options import Reception
+from .footprint import once
+from .measure import Row, compare, timed
+
+_SAMPLED_FRAMES = 200
+_PAGE_SECONDS = 40
+_RECEIVER = "DcBlocker", "Tuner", "BurstFinder", "FrameReceiver"
+_SENDERS, _ROUNDS = 1000, 50
+
+# It takes the page's events, as a browser does, and the metrics every 15 s, as Prometheus does.
+_WATCHER = """
+import sys, time, urllib.request
+opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+due = 0
+for line in opener.open(sys.argv[1] + "events"):
+    if time.monotonic() > due:
+        opener.open(sys.argv[1] + "metrics").read()
+        due = time.monotonic() + 15
+"""
+
+
+def repair() -> Iterator[Row]:
+    rng = random.Random(0)
+    data = rng.randbytes(1 << 20)
+    arrived = [frame for frame in list(split_with_repair(data, 16, 0.15))[10:] if rng.random() > 0.07]
+
+    def put_together() -> None:
+        repairer = Repairer(io.BytesIO(), 16)
+        for frame in arrived:
+            repairer.add(frame)
+        if not repairer.finish().intact:
+            raise RunError("the file was not repaired, so its time means nothing")
+
+    code = MultilevelCode.load("iot128")
+    [bits] = as_frames(arrived[:_SAMPLED_FRAMES], code.k, _SAMPLED_FRAMES)
+    llrs = channel_llrs(code.encode(bits), esn0_db_of(code, 4.0), 0, np.arange(len(bits)))
+    decoding = timed(lambda: code.decode(llrs), len(bits) / len(arrived))
+    against = f"decoding its frames of iot128 at 4 dB, from {_SAMPLED_FRAMES} of them"
+    yield compare("Repairing 1 MB that lost 7%", against, timed(put_together), decoding, "of it", 1, rounds=3)
+
+
+def gateway() -> Iterator[Row]:
+    if sys.platform != "linux":
+        raise InputError("the gateway's benchmark reads its memory and its threads' clocks as Linux gives them")
+    yield _page_cost(12, "a dozen sensors", 0.1)
+    yield _page_cost(0, "no sensor", 0.1)
+    yield from _thousand_senders()
+
+
+@contextmanager
+def _watched(gateway: Gateway) -> Iterator[None]:
+    from psilink.blocks.transport.web import WebServer
+
+    from ..gateway_figures import site_of
+
+    with (
+        WebServer(site_of(gateway), "127.0.0.1", 0) as server,
+        subprocess.Popen([sys.executable, "-c", _WATCHER, server.url]) as watcher,
+    ):
+        try:
+            yield
+            if not server.streams:
+                raise RunError("nothing was watching the page, so its cost means nothing")
+        finally:
+            watcher.kill()
+
+
+def _page_cost(sensors: int, words: str, bar: float) -> Row:
+    """The page is the Monitor and the web server. The receiver is the blocks from samples to frames."""
+    options = GatewayOptions(Reception(), is_simulated=True, sensors=sensors, seconds=_PAGE_SECONDS, quiet=True)
+    gateway = Gateway(options, gateway_input(options))
+    with _watched(gateway):
+        used = {name: block.cpu_seconds for name, block in gateway.graph.run().blocks.items()}
+        [server] = (thread.ident for thread in threading.enumerate() if thread.name == "page" and thread.ident)
+        page = used["Monitor"] + time.clock_gettime(time.pthread_getcpuclockid(server))
+    receiver = sum(used[name] for name in _RECEIVER)
+    what = f"A second of the gateway's page, watched, with {words}"
+    return once(what, "its receiver", lambda: page / _PAGE_SECONDS, lambda: receiver / _PAGE_SECONDS, bar, "s")
+
+
+class _Senders(Block):
+    """Frames of which 3% are lost and 2% repeated, from senders that take turns frame by frame.
+
+    Each sender's first and last messages arrive, since no receiver could know of those.
+    """
+
+    outputs = {"out": BITS.of(128)}
+
+    def __init__(self) -> None:
+        self._random = random.Random(0)
+
+    def generate(self) -> Iterable[Bits]:
+        return as_frames(self._frames(), 128)
+
+    def _frames(self) -> Iterator[bytes]:
+        sequence = 0
+        for turn in range(_ROUNDS):
+            queues = [
+                pack_message(_text(sender, sequence).encode(), 16, sender, sequence) for sender in range(_SENDERS)
+            ]
+            while queues := [queue for queue in queues if queue]:
+                self._random.shuffle(queues)
+                for queue in queues:
+                    copies = self._random.choices([0, 1, 2], [3, 95, 2])[0] if 0 < turn < _ROUNDS - 1 else 1
+                    yield from [queue.pop(0)] * copies
+            sequence = next_sequence(sequence)
+
+
+def _text(sender: int, sequence: int) -> str:
+    """One in five is split."""
+    return f"{sender} {sequence} " * (4 if (sender + sequence) % 5 == 0 else 1)
+
+
+def _thousand_senders() -> Iterator[Row]:
+    """The whole gateway, with its log and a watched page, on noisy symbols: bursts would take hours."""
+    code = MultilevelCode.load("nb128")
+    source = [_Senders(), blocks.Encoder(code), blocks.BpskMapper(), blocks.AwgnChannel(esn0_db_of(code, 4.0))]
+    input = Input("a thousand senders", Reception(), code, source, None, blocks.FrameReceiver(code))
+    total = _SENDERS * _ROUNDS
+    megabytes = [0.0] * 4  # the most in each quarter of the messages
+
+    def weigh(_: RunStatus) -> None:
+        quarter = min(3, 4 * gateway.depacketiser.inbox.delivered // total)
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        megabytes[quarter] = max(megabytes[quarter], pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
+
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "log"
+        gateway = Gateway(GatewayOptions(input.reception, log=str(log), quiet=True), input)
+        with _watched(gateway):
+            gateway.graph.run(progress=weigh)
+        logged = [json.loads(line) for line in log.read_text().splitlines()]
+    good = {(one["sender"], one["sequence"]) for one in logged if one["text"] == _text(one["sender"], one["sequence"])}
+    delivered = Counter(sender for sender, _ in good)
+    counts = gateway.depacketiser.inbox.senders
+    astray = len(logged) - len(good) + sum(abs(_ROUNDS - delivered[one] - counts[one].lost) for one in range(_SENDERS))
+    what = f"{total:,} messages from {_SENDERS:,} senders"
+    yield once(f"{what}: neither logged right nor counted lost", "sent", lambda: astray, lambda: total, 0, "messages")
+    yield once(
+        f"{what}: memory, last quarter", "second quarter", lambda: megabytes[3], lambda: megabytes[1], 1.05, "MB"
+    )

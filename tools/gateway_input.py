@@ -1,0 +1,118 @@
+"""The gateway's blocks from its input to decoded frames: a simulation, an rtl_tcp server, or whatever rx reads."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from psilink import blocks
+from psilink.blocks import Block, InputError
+from psilink.blocks.channels import sensor_field
+from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code
+from psilink.blocks.formats.recording import Recording
+from psilink.blocks.radio.waveform import DEFAULT_SYMBOL_RATE
+from psilink.blocks.support.paths import is_ordinary
+from psilink.blocks.transport.hosts import host_and_port
+from psilink.blocks.transport.rtl_tcp import is_rtl_tcp
+
+from .burst_options import burst_receiver
+from .endpoints import Waveform
+from .gateway_options import GatewayOptions
+from .reception import Chain, build_chain, frame_decoder, open_input
+from .reception_options import Reception
+
+_SIMULATED_PROFILE = "nb128"
+_NARROW_RATE, _WIDE_RATE = 250_000, 1_024_000  # of an RTL-SDR
+
+
+class Input(NamedTuple):
+    name: str
+    reception: Reception
+    code: Code
+    source: list[Block]
+    receiver: blocks.BurstReceiver | None
+    decoder: Block
+    centre_hz: float = 0.0  # the radio frequency of the samples' centre, if it is known
+    recording: Recording | None = None
+    chain: Chain | None = None  # if rx can read it too
+
+
+def gateway_input(options: GatewayOptions) -> Input:
+    asked = options.reception
+    if is_rtl_tcp(asked.input):
+        return _radio(options)
+    if (options.gain, options.ppm) != (None, None):
+        raise InputError("--gain and --ppm are sent to a radio; they go with --input rtl_tcp://HOST:PORT")
+    return _simulation(options) if options.is_simulated else _stream(asked)
+
+
+def _simulation(options: GatewayOptions) -> Input:
+    asked = options.reception
+    if (asked.sample_rate, asked.tune) != (None, None):
+        raise InputError("--sample-rate and --tune describe an input; add --input, or leave them out to simulate")
+    asked = replace(
+        _as_iq(asked, "the simulation"),
+        symbol_rate=sensor_field.SYMBOL_RATE if asked.symbol_rate is None else asked.symbol_rate,
+        carrier=sensor_field.CARRIER_HZ if asked.carrier is None else asked.carrier,
+    )
+    assert asked.symbol_rate is not None and asked.carrier is not None
+    code = load_code(asked.profile or _SIMULATED_PROFILE, asked.list_size, asked.risk)
+    count = 12 if options.sensors is None else options.sensors
+    field = blocks.SensorField(
+        code, count, str(asked.waveform), asked.symbol_rate, asked.carrier, options.seconds, seed=options.seed or 0
+    )
+    reception = replace(asked, sample_rate=field.sample_rate)
+    return _with_receiver(f"{count} simulated sensors", reception, code, field, asked.carrier)
+
+
+def _radio(options: GatewayOptions) -> Input:
+    asked = _as_iq(options.reception, "rtl_tcp")
+    if asked.carrier is None or not asked.carrier >= 1e4:
+        raise InputError("rtl_tcp needs the senders' frequency in Hz; add it, as in --carrier 433.92e6")
+    rate = asked.sample_rate
+    if rate is None:
+        rate = _NARROW_RATE if (asked.symbol_rate or DEFAULT_SYMBOL_RATE) <= 30_000 else _WIDE_RATE
+    # The radio is tuned beside the senders, so that its spike at DC is out of their way.
+    tune = rate / 4 if asked.tune is None else asked.tune
+    centre = round(asked.carrier - tune, 0)
+    source = blocks.RtlTcpSource(asked.input, centre, rate, options.gain, options.ppm or 0, asked.timeout)
+    code = load_code(asked.profile or DEFAULT_PROFILE, asked.list_size, asked.risk)
+    reception = replace(asked, sample_rate=rate, tune=asked.carrier - centre, real_time=True)
+    return _with_receiver(f"rtl_tcp at {host_and_port(*source.server)}", reception, code, source, centre)
+
+
+def _as_iq(asked: Reception, name: str) -> Reception:
+    if asked.waveform == Waveform.symbols:
+        raise InputError(f"{name} gives IQ samples; use --waveform iq or msk")
+    if asked.format or asked.invert or asked.swap_iq or asked.wire != "native":
+        raise InputError(f"--format, --wire, --invert and --swap-iq do not go with {name}; leave them out")
+    return replace(asked, waveform=asked.waveform or Waveform.iq)
+
+
+def _with_receiver(name: str, reception: Reception, code: Code, source: Block, centre_hz: float) -> Input:
+    receiver = burst_receiver(reception, code, is_audio=False, recorded_centre_hz=None)
+    return Input(name, reception, code, [source], receiver, frame_decoder(reception, code, receiver), centre_hz)
+
+
+def _stream(asked: Reception) -> Input:
+    reception, recording = _open_with_waveform(asked)
+    chain = build_chain(reception, recording)
+    centre = recording.centre_hz if recording else None
+    if not centre and reception.carrier and chain.receiver:
+        centre = reception.carrier - chain.receiver.finder.centre_hz
+    source: list[Block] = [chain.source, chain.audio] if chain.audio else [chain.source]
+    name = asked.input.partition(",")[0]
+    if recording:
+        name = "standard input" if asked.input == "-" else Path(asked.input).name
+    return Input(name, reception, chain.code, source, chain.receiver, chain.decoder, centre or 0.0, recording, chain)
+
+
+def _open_with_waveform(asked: Reception) -> tuple[Reception, Recording | None]:
+    """Where nothing names the waveform, complex samples and a radio's options both mean iq."""
+    is_radio = (asked.sample_rate, asked.tune, asked.carrier) != (None, None, None)
+    if is_radio and not asked.waveform and not is_ordinary(Path(asked.input)):  # a pipe's default type depends on it
+        asked = replace(asked, waveform=Waveform.iq)
+    reception, recording = open_input(asked)
+    is_complex = recording.format.is_complex if recording else reception.sample_rate is not None
+    if not reception.waveform and (is_radio or is_complex):
+        reception = replace(reception, waveform=Waveform.iq)
+    return reception, recording

@@ -1,0 +1,47 @@
+// Everything from the air goes into the page through textContent, and never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, className = "", text = "") {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.textContent = text;
+  return made;
+}
+
+export const count = (number) => number.toLocaleString("en");
+
+export const nameOf = (sender) => (sender === null || sender === undefined ? "–" : String(sender));
+
+// Steps of the golden angle keep neighbouring numbers apart.
+export const colourOf = (sender) => (Number.isInteger(sender) ? `hsl(${(sender * 137.508 + 30) % 360} 85% 72%)` : "#c6d0e6");
+
+export const payloadOf = (record) => record.text ?? (record.hex === undefined ? "" : `0x${record.hex}`);
+
+export function badge(sender) {
+  const made = element("span", "badge", nameOf(sender));
+  made.style.setProperty("--colour", colourOf(sender));
+  return made;
+}
+
+export function duration(seconds) {
+  const whole = Math.max(0, Math.floor(seconds));
+  if (whole < 120) return `${whole} s`;
+  if (whole < 7200) return `${Math.floor(whole / 60)} min`;
+  if (whole < 172800) return `${Math.floor(whole / 3600)} h`;
+  return `${Math.floor(whole / 86400)} days`;
+}
+
+export function frequency(hertz) {
+  if (Math.abs(hertz) >= 1e6) return `${(hertz / 1e6).toFixed(4)} MHz`;
+  return Math.abs(hertz) >= 1e4 ? `${(hertz / 1e3).toFixed(2)} kHz` : `${hertz.toFixed(0)} Hz`;
+}
+
+// The multiples of 1, 2 or 5 times a power of ten that lie in a range: at most so many.
+export function ticks(low, high, most) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / most));
+  const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) <= most);
+  const values = [];
+  for (let index = Math.ceil(low / step); index * step <= high; index++) values.push(index * step);
+  return { step, values };
+}
