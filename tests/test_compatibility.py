@@ -106,15 +106,8 @@ def test_version_1_messages_and_version_2_packets(cli, tmp_path):
     stored = (SAMPLES / "frames_v2.hex").read_text().split()
     (tmp_path / "frames").write_bytes(bytes.fromhex("".join(stored)))
     cli("tx", "--raw", "--input", "frames", "--output", "a.f32")
-    lines = [
-        "21.5 C",
-        "fifteen letters",
-        "too long for a frame of 16",
-        "21.5 C",
-        "twelve bytes",
-        "split, with a sender",
-    ]
-    lines.append("a file that lost its first two pieces")
+    lines = ["21.5 C", "fifteen letters", "too long for a frame of 16", "21.5 C", "twelve bytes"]
+    lines += ["split, with a sender", "a file that lost its first two pieces"]
     assert cli("rx", "--lines", "--input", "a.f32").out.splitlines() == lines
 
 

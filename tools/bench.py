@@ -32,7 +32,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "search": radio.search,
     "radio": radio.receiver,
     "repair": gateway.repair,
-    "gateway": gateway.gateway,
+    "gateway": gateway.gateways,
     "memory": footprint.memory,
     "start-up": footprint.start_up,
     "soak": soak.soak,

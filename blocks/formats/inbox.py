@@ -1,6 +1,7 @@
 """Frames from any number of senders to messages, each of which is delivered whole or counted as lost."""
 
 import zlib
+from array import array
 from collections import OrderedDict
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from .split_message import SplitMessage
 PATIENCE_SECONDS = 600.0
 MOST_HELD_BYTES = 2 * MAX_MESSAGE_BYTES + (4 << 20)
 
-_REMEMBERED_MESSAGES = 256
+_REMEMBERED_MESSAGES = 1 << 14
 _REMEMBERED_PIECES = 64
 
 # A sender has one message under way at a time. With no sender, the bits of the CRC keep messages apart.
@@ -43,7 +44,7 @@ class Inbox:
         self.bytes_held = 0
         self._notices = Notices("Messages")
         self._waiting: OrderedDict[_Key, tuple[Piece, SplitMessage]] = OrderedDict()
-        self._finished: OrderedDict[_Key, set[bytes]] = OrderedDict()  # to know a stray repeat of a piece
+        self._finished: OrderedDict[_Key, array[int]] = OrderedDict()  # their pieces' CRCs, to know a stray repeat
 
     def add(self, frame: bytes, now: float = 0.0) -> Message | None:
         """The message that this frame completes, unless it is a duplicate. Raises InputError if it is no message's."""
@@ -84,8 +85,9 @@ class Inbox:
         elif piece.sender is None:
             if split.displaced:
                 self._count_anonymous_loss("another took its place")
-        elif len(data) < _REMEMBERED_PIECES * len(piece.data):
-            self._finished[piece.sender, piece.sequence] = split.pieces()
+        else:
+            self._finished[piece.sender, piece.sequence] = array("I", split.checks(_REMEMBERED_PIECES))
+            self._finished.move_to_end((piece.sender, piece.sequence))
             if len(self._finished) > _REMEMBERED_MESSAGES:
                 self._finished.popitem(last=False)
         return data
@@ -117,7 +119,7 @@ class Inbox:
             return
         counts = self._counts(piece.sender)
         finished = self._finished.get((piece.sender, piece.sequence))
-        if finished and split.pieces() <= finished:
+        if finished and split.checks(_REMEMBERED_PIECES) <= set(finished):
             counts.duplicates += 1
             self.duplicates += 1
         elif not counts.is_counted_lost(piece.sequence):

@@ -34,8 +34,10 @@ class SplitMessage:
     def opens_otherwise(self, first_piece: bytes) -> bool:
         return self._held[:1] == b"\1" and self._body[: self._room] != first_piece
 
-    def pieces(self) -> set[bytes]:
-        return {self._piece(index) for index, held in enumerate(self._held) if held}
+    def checks(self, most: int) -> set[int]:
+        """The CRCs of the pieces that have come, among the last so many."""
+        last = range(len(self._held))[-most:]
+        return {zlib.crc32(self._piece(index)) for index in last if self._held[index]}
 
     def add(self, position: int, data: bytes) -> bytes | None:
         """The message, if this piece makes it whole."""

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import random
 import subprocess
@@ -70,11 +71,11 @@ def repair() -> Iterator[Row]:
     yield compare("Repairing 1 MB that lost 7%", against, timed(put_together), decoding, "of it", 1, rounds=3)
 
 
-def gateway() -> Iterator[Row]:
+def gateways() -> Iterator[Row]:
     if sys.platform != "linux":
         raise InputError("the gateway's benchmark reads its memory and its threads' clocks as Linux gives them")
-    yield _page_cost(12, "a dozen sensors", 0.1)
-    yield _page_cost(0, "no sensor", 0.1)
+    yield _page_cost(12, "a dozen sensors")
+    yield _page_cost(0, "no sensor")
     yield from _thousand_senders()
 
 
@@ -96,7 +97,7 @@ def _watched(gateway: Gateway) -> Iterator[None]:
             watcher.kill()
 
 
-def _page_cost(sensors: int, words: str, bar: float) -> Row:
+def _page_cost(sensors: int, words: str) -> Row:
     """The page is the Monitor and the web server. The receiver is the blocks from samples to frames."""
     options = GatewayOptions(Reception(), is_simulated=True, sensors=sensors, seconds=_PAGE_SECONDS, quiet=True)
     gateway = Gateway(options, gateway_input(options))
@@ -106,7 +107,7 @@ def _page_cost(sensors: int, words: str, bar: float) -> Row:
         page = used["Monitor"] + time.clock_gettime(time.pthread_getcpuclockid(server))
     receiver = sum(used[name] for name in _RECEIVER)
     what = f"A second of the gateway's page, watched, with {words}"
-    return once(what, "its receiver", lambda: page / _PAGE_SECONDS, lambda: receiver / _PAGE_SECONDS, bar, "s")
+    return once(what, "its receiver", lambda: page / _PAGE_SECONDS, lambda: receiver / _PAGE_SECONDS, 0.1, "s")
 
 
 class _Senders(Block):
@@ -126,9 +127,7 @@ class _Senders(Block):
     def _frames(self) -> Iterator[bytes]:
         sequence = 0
         for turn in range(_ROUNDS):
-            queues = [
-                pack_message(_text(sender, sequence).encode(), 16, sender, sequence) for sender in range(_SENDERS)
-            ]
+            queues = [pack_message(_text(one, sequence).encode(), 16, one, sequence) for one in range(_SENDERS)]
             while queues := [queue for queue in queues if queue]:
                 self._random.shuffle(queues)
                 for queue in queues:
@@ -159,7 +158,11 @@ def _thousand_senders() -> Iterator[Row]:
         log = Path(folder) / "log"
         gateway = Gateway(GatewayOptions(input.reception, log=str(log), quiet=True), input)
         with _watched(gateway):
-            gateway.graph.run(progress=weigh)
+            logging.disable(logging.WARNING)  # the losses are meant
+            try:
+                gateway.graph.run(progress=weigh)
+            finally:
+                logging.disable(logging.NOTSET)
         logged = [json.loads(line) for line in log.read_text().splitlines()]
     good = {(one["sender"], one["sequence"]) for one in logged if one["text"] == _text(one["sender"], one["sequence"])}
     delivered = Counter(sender for sender, _ in good)
@@ -167,6 +170,5 @@ def _thousand_senders() -> Iterator[Row]:
     astray = len(logged) - len(good) + sum(abs(_ROUNDS - delivered[one] - counts[one].lost) for one in range(_SENDERS))
     what = f"{total:,} messages from {_SENDERS:,} senders"
     yield once(f"{what}: neither logged right nor counted lost", "sent", lambda: astray, lambda: total, 0, "messages")
-    yield once(
-        f"{what}: memory, last quarter", "second quarter", lambda: megabytes[3], lambda: megabytes[1], 1.05, "MB"
-    )
+    _, second, _, last = megabytes
+    yield once(f"{what}: memory, last quarter", "second quarter", lambda: last, lambda: second, 1.05, "MB")

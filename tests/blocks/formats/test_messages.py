@@ -123,6 +123,13 @@ def test_a_slow_senders_repeat_is_a_duplicate_and_no_restart():
     assert (inbox.lost, inbox.duplicates, inbox.senders[1].restarts) == (0, 2, 0)
 
 
+@pytest.mark.parametrize(("senders", "length"), [(1000, 20), (1, 2000)])
+def test_a_repeated_last_piece_is_no_loss_however_many_have_sent_since(senders, length):
+    messages = [pack_message(bytes(length), 16, sender, 5) for sender in range(senders)]
+    delivered((frame for frames in messages for frame in [*frames, frames[-1]]), inbox := Inbox())
+    assert (inbox.delivered, inbox.duplicates, inbox.lost) == (senders, senders, 0)
+
+
 def test_a_message_sent_twice_fills_its_own_gaps():
     frames = pack_message(bytes(range(60)), 16, 1)
     assert len(delivered(frames[:2] + frames[3:] + frames[:4] + frames[5:], inbox := Inbox())) == 1
