@@ -107,12 +107,12 @@ def _stream(asked: Reception) -> Input:
 
 
 def _open_with_waveform(asked: Reception) -> tuple[Reception, Recording | None]:
-    """Where nothing names the waveform, complex samples and a radio's options both mean iq."""
+    """Where nothing names the waveform, a sample rate, complex samples and a radio's options all mean iq."""
     is_radio = (asked.sample_rate, asked.tune, asked.carrier) != (None, None, None)
     if is_radio and not asked.waveform and not is_ordinary(Path(asked.input)):  # a pipe's default type depends on it
         asked = replace(asked, waveform=Waveform.iq)
     reception, recording = open_input(asked)
-    is_complex = recording.format.is_complex if recording else reception.sample_rate is not None
-    if not reception.waveform and (is_radio or is_complex):
+    is_radio |= reception.sample_rate is not None or (recording is not None and recording.format.is_complex)
+    if is_radio and not reception.waveform:
         reception = replace(reception, waveform=Waveform.iq)
     return reception, recording

@@ -18,6 +18,8 @@ from .rx_summary import warn_of_bad_input
 
 def run_gateway(options: GatewayOptions) -> int:
     """Returns the exit status."""
+    if options.reception.input == "-" and not options.is_simulated:
+        console.say("Waiting for samples on standard input.")
     gateway = Gateway(options, gateway_input(options))
     with _page(gateway, options) as url:
         console.say(f"Receiving {gateway.input.code.name} from {gateway.input.name}. Ctrl-C stops it.")
@@ -58,7 +60,7 @@ def _page(gateway: Gateway, options: GatewayOptions) -> Iterator[str | None]:
 
 def _run(gateway: Gateway, seconds: float | None) -> bool:
     """Returns whether it was interrupted. The first Ctrl-C or SIGTERM lets what is under way finish."""
-    interrupted = is_running = False
+    interrupted = is_running = is_announced = False
     if chain := gateway.input.chain:
         chain.source.kept.keep(diagnosis.KEPT_BYTES)
 
@@ -69,10 +71,13 @@ def _run(gateway: Gateway, seconds: float | None) -> bool:
         gateway.wind_down()
 
     def watch(status: RunStatus) -> None:
-        nonlocal is_running
+        nonlocal is_running, is_announced
         if not is_running:
             is_running = True
             interrupts.handle(wind_down)
+        if interrupted and not is_announced:
+            is_announced = True
+            console.say("Finishing what is under way. Ctrl-C again stops at once.")
         if seconds is not None and status.seconds > seconds:
             gateway.wind_down()
         if chain and gateway.frames.ok:

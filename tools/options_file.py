@@ -22,6 +22,8 @@ def with_options_from(path: Path, context: Context) -> dict[str, Any]:
         raise InputError(f'{path} is not TOML: {error}; write lines such as log = "readings.jsonl"') from None
     if (version := table.pop("version", VERSION)) != VERSION:
         raise InputError(f"{path} is version {version!r}, and this psilink reads version {VERSION}; upgrade it")
+    if not table:
+        raise InputError(f"{path} holds no option; check the path")
     options = {one.opts[0].removeprefix("--"): one for one in context.command.params if one.name != "config"}
     values = dict(context.params)
     seen = set()

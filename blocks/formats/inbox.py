@@ -68,6 +68,11 @@ class Inbox:
         for key in list(self._waiting):
             self._give_up(key)
 
+    def counts_of(self, sender: int | None) -> SenderCounts:
+        if sender not in self.senders:
+            self.senders[sender] = SenderCounts()
+        return self.senders[sender]
+
     def _starts_another(self, piece: Piece, earlier: Piece, split: SplitMessage) -> bool:
         if piece.position is None or piece.sequence != earlier.sequence:
             return True
@@ -98,7 +103,7 @@ class Inbox:
         return piece, split
 
     def _deliver(self, piece: Piece, data: bytes, now: float) -> Message | None:
-        counts = self._counts(piece.sender)
+        counts = self.counts_of(piece.sender)
         if piece.sender is None or piece.sequence is None:
             counts.delivered += 1
             self.delivered += 1
@@ -117,7 +122,7 @@ class Inbox:
         if piece.sender is None or piece.sequence is None:
             self._count_anonymous_loss(str(split))
             return
-        counts = self._counts(piece.sender)
+        counts = self.counts_of(piece.sender)
         finished = self._finished.get((piece.sender, piece.sequence))
         if finished and split.checks(_REMEMBERED_PIECES) <= set(finished):
             counts.duplicates += 1
@@ -127,13 +132,8 @@ class Inbox:
             counts.note_incomplete(piece.sequence)
             self._count_losses(counts.lost - lost_before, f"a message of sender {piece.sender} is lost: {split}")
 
-    def _counts(self, sender: int | None) -> SenderCounts:
-        if sender not in self.senders:
-            self.senders[sender] = SenderCounts()
-        return self.senders[sender]
-
     def _count_anonymous_loss(self, cause: str) -> None:
-        self._counts(None).lost += 1
+        self.counts_of(None).lost += 1
         self._count_losses(1, f"a message is lost: {cause}")
 
     def _count_losses(self, count: int, explanation: str) -> None:

@@ -51,4 +51,4 @@ def payload_field(data: bytes) -> dict[str, str]:
 
 
 def _rounded(value: float | None, digits: int) -> float | None:
-    return None if value is None else round(value, digits)
+    return None if value is None else round(value, digits) + 0.0  # never -0.0

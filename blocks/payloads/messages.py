@@ -146,6 +146,7 @@ class Depacketiser(Block):
         if self._file_is_delivered or not self._file.complete or not self._file.finish().intact:
             return None
         self._file_is_delivered = True
+        self.inbox.counts_of(None).delivered += 1
         return Message(self._buffer.getvalue())
 
     def _end_file(self) -> None:

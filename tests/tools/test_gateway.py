@@ -111,6 +111,7 @@ def test_options_come_from_a_file_and_the_command_line_wins(cli, tmp_path, encod
         ("log = readings.jsonl", "line 1"),
         ("[mqtt]\nhost = 'a'", "section"),
         ("no-page = true\nno_page = false", "twice"),
+        ("# nothing", "no option"),
         ("version = 2", "upgrade"),
         ("mqtt = 'mqtt://me:secret@127.0.0.1'", "PSILINK_MQTT_PASSWORD"),
         ("input = 'rtl_tcp://127.0.0.1'", "--carrier"),

@@ -49,6 +49,7 @@ def test_every_layer_in_one_stream_reaches_either_kind_of_sink(tmp_path):
     frames += [*repaired, *repaired[1:], *pack_message(b"", 16)]
     expected = [*SENT, SENT[1], SENT[1], b""]
     assert messages_of(block := Depacketiser(128), as_bits(frames)) == expected
+    assert {sender: counts.delivered for sender, counts in block.inbox.senders.items()} == {4: 1, None: 5}
     drive(sink := FileSink(tmp_path, 128), as_bits(frames))
     assert [path.read_bytes() for path in sorted(tmp_path.iterdir())] == expected
     assert not any(sink.losses().values()) and not block.losses()
