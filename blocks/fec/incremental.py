@@ -83,7 +83,8 @@ class _Reception:
     """One frame so far."""
 
     pieces: list[Floats] = field(default_factory=list)
-    result: Frames | None = None
+    result: Frames | None = None  # of the latest try
+    finished: bool = False
 
 
 class IncrementalReceiver(Block):
@@ -111,8 +112,15 @@ class IncrementalReceiver(Block):
         tried = frames.numbers % len(self.prefixes)
         for attempt in np.unique(tried).tolist():
             yield "answers", self._try(frames[tried == attempt], attempt)
+        yield from self._deliver(unfinished_too=False)
+
+    def flush(self) -> Iterable[Output]:
+        """A frame that was cut short leaves as lost."""
+        return self._deliver(unfinished_too=True)
+
+    def _deliver(self, unfinished_too: bool) -> Iterable[Output]:
         for number, reception in list(self._receptions.items()):
-            if reception.result is None:
+            if reception.result is None or not (reception.finished or unfinished_too):
                 break
             del self._receptions[number]
             yield "out", reception.result
@@ -128,6 +136,7 @@ class IncrementalReceiver(Block):
         bits, ok = code.decode([np.concatenate(reception.pieces) for reception in receptions])
         payloads = Frames(bits, numbers, {"ok": ok, "symbols": np.full(len(ok), code.n)})
         enough = ok | (code is self.prefixes[-1])
-        for row in np.flatnonzero(enough):
-            receptions[row].result = payloads[row : row + 1]
+        for row, reception in enumerate(receptions):
+            reception.result = payloads[row : row + 1]
+            reception.finished = bool(enough[row])
         return Frames(enough[:, None].astype(np.uint8), pieces.numbers)

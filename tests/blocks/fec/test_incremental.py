@@ -58,6 +58,16 @@ def test_the_receiver_stops_each_frame_when_it_can_and_delivers_in_order(code):
     np.testing.assert_array_equal(out.data[:2], payload[:2])
 
 
+def test_a_frame_cut_short_is_lost_and_holds_back_no_other(code):
+    payload, strong = noisy_frames(code, 30, 2)
+    strong[0] = noisy_frames(code, -20, 1)[1][0]
+    receiver = IncrementalReceiver(code, HALVING_DB)
+    assert [port for port, _ in receiver.process("in", Frames(strong[:, :250], np.array([0, 5])))] == ["answers"]
+    out = Frames.joined([frames for _, frames in receiver.flush()])
+    assert (out.numbers.tolist(), out.ok.tolist()) == ([0, 1], [False, True])
+    np.testing.assert_array_equal(out.data[1], payload[1])
+
+
 def test_ends_that_do_not_match_and_codes_that_cannot_grow_are_refused(code):
     with pytest.raises(InputError, match="same profile and step"):
         list(IncrementalReceiver(code).process("in", Frames.of(np.ones((1, 17), np.float32))))
