@@ -13,6 +13,7 @@ _ABOVE_THRESHOLD_DB = 0.35
 _LIST_SIZE = 16
 _SYMBOLS = 1 << 25
 _FRAMES = (30, 600)
+_FEWEST_FIRST_BITS = 8  # a first level may be all frozen, or nearly
 _MOST_STUCK = 0.03
 _REMEDIES = 4
 _SHARE_MOVED = 0.08
@@ -30,16 +31,16 @@ class StickingCheck(NamedTuple):
 
 
 def check_sticking(k: int, layout: SparseLayout, crc: Crc, ebn0_db: float, seed: int) -> StickingCheck:
-    """Count the frames on which the decoder never finds its way: even its first level is wrong."""
+    """Count the frames on which the decoder never finds its way: even its first bits are wrong."""
     code = build_code(k, layout, crc).with_decoder(list_size=_LIST_SIZE)
-    first_level = slice(code.profile.levels[0].k or code.profile.levels[1].k)
+    first_bits = max(code.profile.levels[0].k, _FEWEST_FIRST_BITS)
     frames = int(np.clip(_SYMBOLS // code.n, *_FRAMES))
     stuck = 0
     for first in range(0, frames, code.batch_frames):
         numbers = np.arange(first, min(frames, first + code.batch_frames))
         payload = random_bits(k, seed, numbers)
         out = code.decode(channel_llrs(code.encode(payload), esn0_db_of(code, ebn0_db), seed, numbers))
-        stuck += int((out.bits != payload)[:, first_level].any(axis=1).sum())
+        stuck += int((out.bits != payload)[:, :first_bits].any(axis=1).sum())
     return StickingCheck(layout, ebn0_db, stuck, frames)
 
 

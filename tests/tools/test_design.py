@@ -19,6 +19,14 @@ def test_a_tight_cap_is_kept_and_polar_is_recommended(cli):
     assert MultilevelCode.load("design256.toml").n <= 60_000
 
 
+@pytest.mark.parametrize(("options", "symbols"), [("200 --sparse", 12_800), ("256 --max-symbols 5000", 5000)])
+def test_a_sparse_design_when_asked_for_or_when_the_cap_needs_it(cli, options, symbols):
+    out = cli("design", *options.split(), "--output", "s.toml").out
+    assert re.search(r"stuck on \d+/600 frames with a short list, which is normal", out)
+    code = MultilevelCode.load("s.toml")
+    assert (code.sparse, code.n) == (True, symbols)
+
+
 def test_refinement_reports_what_it_measured(cli):
     assert "fresh frames" in cli("design", 16, "--refine", 1).out
 
@@ -29,6 +37,7 @@ def test_refinement_reports_what_it_measured(cli):
         ("15", "from 16 to 16384"),
         ("8193", "from 16 to 8192"),
         ("256 --max-symbols 1000", "need at least"),
+        ("16385 --sparse", "from 16 to 16384"),
         ("64 --crc 7", "lengths"),
     ],
 )

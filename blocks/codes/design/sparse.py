@@ -36,7 +36,7 @@ _SHARES = 200
 # A frame that has lost its opening has fewer direct symbols. That may cost it this much.
 _FADE_ALLOWANCE_DB = 0.1
 # From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload.
-_OFFSETS_DB = {16: 0.8, 40: 0.5, 128: 0.1, 256: 0.0, 1024: -0.05, 4096: -0.05, 16384: -0.05}
+_OFFSETS_DB = {16: 0.8, 40: 0.5, 128: 0.0, 256: -0.05, 1024: -0.2, 4096: -0.25, 16384: -0.25}
 _DB = math.log(10) / 10
 
 
@@ -86,7 +86,7 @@ def build_code(k: int, layout: SparseLayout, crc: Crc, name: str | None = None) 
             level[level.size // 2 :] += 0.5 * _DB
     decoder = DecoderSettings(
         ebn0_db=round(_working_ebn0_db(k, layout.symbols) - 0.1, 1),
-        list_size=1024 if k <= 256 else 256 if k <= 1024 else 64 if k <= 4096 else 32,
+        list_size=1024 if k <= 256 else 256 if k <= 1024 else 128,
         risk=default_risk(crc),
         split_length=_split_length(layout),
         iterations=min(80, max(20, round(1.2 * math.sqrt(k)))),
@@ -119,7 +119,7 @@ def _log_snr(k: int, layout: SparseLayout, ebn0_db: float, opening: bool = True)
 
 def _mix(k: int, nodes: int, symbols: int) -> Diagonals:
     """Enough pairs that a weak belief grows from one iteration to the next, a few direct symbols, and then triples."""
-    growth = 0.95 if k < 100 else 1.22 if k <= 2048 else 1.08
+    growth = 0.95 if k < 100 else 1.33 if k <= 512 else 1.22 if k <= 2048 else 1.08
     direct = max(5, round(_SHARES * 0.9 / math.sqrt(k)))
     pairs = growth * nodes / (4 * k * float(from_db(working_ebn0_db(k) - 0.15)))
     shares = min(_SHARES - direct, round(_SHARES * pairs))
