@@ -42,7 +42,29 @@ def encode(diagonals, word):
     return np.array([sum(int(word[i]) for i in nodes) % 2 for nodes in symbol_nodes(diagonals, len(word))], np.uint8)
 
 
-def psi_soft(symbols, llr, word, window, iterations, damping=0.2):
+def nodes_of(profile, payload):
+    """The CRC by long division, and each level by its recursion."""
+    crc = profile.crc
+    register = crc.initial
+    for bit in payload:
+        overflow = register >> (crc.bits - 1) ^ int(bit)
+        register = register << 1 & (1 << crc.bits) - 1 ^ crc.polynomial * overflow
+    message = iter([*payload, *map(int, f"{register:0{crc.bits}b}")])
+
+    def transform(u):
+        if len(u) == 1:
+            return u
+        first, second = transform(u[: len(u) // 2]), transform(u[len(u) // 2 :])
+        return [a ^ b for a, b in zip(first, second, strict=True)] + second
+
+    nodes = []
+    for level in profile.levels:
+        frozen = set(map(int, level.frozen))
+        nodes += transform([0 if i in frozen else int(next(message)) for i in range(level.n)])
+    return nodes
+
+
+def psi_soft(symbols, llr, word, window, iterations, damping=0.2, wandering=0):
     """An LLR for each group of the window, and the free energy. `symbols` is from `symbol_nodes`."""
     start, length, ties = window
     m, z = len(word), np.asarray(llr, float) / 2
@@ -62,7 +84,7 @@ def psi_soft(symbols, llr, word, window, iterations, damping=0.2):
         return groups, pooled
 
     h, u = field, np.r_[signs[:start], np.zeros(m - start)]
-    for iteration in range(iterations):
+    for iteration in range(wandering + iterations):
         previous, u = u, np.r_[signs[:start], np.tanh(pool(h)[1][start:])]
         persistence = u @ previous / (u @ u)
         new = field.copy()
@@ -75,7 +97,7 @@ def psi_soft(symbols, llr, word, window, iterations, damping=0.2):
                     a, b = others[0] ** 2, others[1] ** 2
                     echo = persistence * (a * (1 - b) + b * (1 - a))
                 new[i] += weight * math.prod(others) - softening * weight**2 * echo * previous[i]
-        h = damping * h + (1 - damping) * new if iteration else new
+        h = damping * h + (1 - damping) * new if iteration > wandering else new
 
     energy = field @ u
     for nodes, weight in sums:

@@ -103,3 +103,13 @@ def test_the_polar_rival_has_the_profiles_crc_and_list(k):
 def test_bad_names(name, message):
     with pytest.raises(InputError, match=message):
         load_code(name)
+
+
+@pytest.mark.parametrize("ebn0_db", [-100, -2])
+def test_a_risk_protects_the_polar_rival_where_its_crc_does_not(ebn0_db):
+    assert simulate(load_code("polar:40:512", list_size=256), ebn0_db, 200).wrong > 15
+    assert simulate(load_code("polar:40:512", list_size=256, risk=0.01), ebn0_db, 200).wrong <= 3
+
+
+def test_the_protected_polar_rival_still_passes_good_frames():
+    assert simulate(load_code("polar:128:2048", list_size=16, risk=1e-5), 2.5, 100).errors == 0

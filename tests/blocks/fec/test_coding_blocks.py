@@ -79,8 +79,9 @@ def test_multilevel_decoder(iot128):
     np.testing.assert_array_equal(out.data[out.ok], payload[out.ok])
 
 
-def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
-    code = iot128.with_decoder(list_size=16)
+@pytest.mark.parametrize("name", ["iot128", "nb128"])
+def test_controller_loop_gives_the_fused_decoders_bits_in_order(name):
+    code = load_code(name, list_size=16)
     code.batch_frames = 3
     _, llr = noisy_frames(code, 0, 30)
     controller, demodulator, polar = MultilevelController(code), PsiSoftDemodulator(code), PolarDecoder(code)
@@ -110,7 +111,7 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(iot128):
     np.testing.assert_array_equal(out.data, fused.bits)
     np.testing.assert_array_equal(out.ok, fused.ok)
     assert 0 < fused.ok.sum() < 30
-    assert (llr_frames, demodulator._role.held.rms.size, refused) == (30, 12, True)
+    assert (llr_frames, demodulator._role.held.slots, refused) == (30, 12, True)
     assert not controller.awaits_feedback()
 
 

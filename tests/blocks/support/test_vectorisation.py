@@ -9,12 +9,14 @@ import pytest
 
 from psilink.blocks.codes.cm import couplings
 from psilink.blocks.codes.polar import list_decoder as polar_list
+from psilink.blocks.codes.sparse import diagonals, sums
 from psilink.blocks.radio import filters, line_sums, noise
 from psilink.blocks.support.jit import _OPTIONS
 
 FLOATS = np.ones(64, np.float32)
 ROWS = FLOATS.reshape(8, 8)
 CUBE = FLOATS.reshape(4, 4, 4)
+WEAVE = diagonals.weave(diagonals.Diagonals(64, 1, 1, 1, 8), 8)
 # An operation on several floats at once: AVX2 and wider, or NEON.
 PACKED = r"\bv(fn?m(add|sub)\d+|mul|min)ps\s.*[yz]mm|\bf(mla|mul|min\w*)(\.4s|\s+v\d+\.4s)"
 
@@ -24,6 +26,8 @@ PACKED = r"\bv(fn?m(add|sub)\d+|mul|min)ps\s.*[yz]mm|\bf(mla|mul|min\w*)(\.4s|\s
     [
         (couplings.multiply, (np.zeros((64, 64), np.int8), 0, 64, FLOATS, FLOATS)),
         (polar_list._left_llrs, (FLOATS, FLOATS[:32], True)),
+        (sums.hear_pairs, (WEAVE, ROWS, FLOATS, 0, sums.Heard(FLOATS, FLOATS))),
+        (sums.hear_triples, (WEAVE, ROWS, FLOATS, 0, np.float32(1), sums.Heard(FLOATS, FLOATS))),
         (noise._add_noise, (ROWS, np.float32(1), np.uint64(0), np.arange(8), ROWS)),
         (line_sums._comb_power, (CUBE, np.arange(2), CUBE.astype(np.complex64), ROWS, CUBE)),
         (filters._mix, (FLOATS, 0.0, 0.0, 0.0, FLOATS)),

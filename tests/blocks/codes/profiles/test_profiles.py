@@ -72,6 +72,34 @@ def test_an_inconsistent_profile_is_refused_by_field(tmp_path, old, new, message
         MultilevelCode.load(tmp_path / "p.toml")
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 2", "version = 1", "'diagonals' is not a field"),
+        ("payload_bits = 40", "payload_bits = 40\npilots = 1", "'pilots' is not a field"),
+        ("symbols = 4096", "symbols = 111", "diagonals.symbols"),
+        ("symbols = 4096", "symbols = 16777217", "diagonals.symbols"),
+        ("direct = 29", "direct = 0", "diagonals.direct"),
+        ("triples = 68", "triples = 256", "diagonals.triples"),
+        ("direct_nodes = 112", "direct_nodes = 100", "multiple of 8"),
+        ("direct_nodes = 112", "direct_nodes = 120", "there are 112 nodes"),
+        ("seed = 169", "", "diagonals.seed is missing"),
+    ],
+)
+def test_an_inconsistent_sparse_profile_is_refused_by_field(tmp_path, old, new, message):
+    (tmp_path / "p.toml").write_text(format_profile(load_code("nb40").profile).replace(old, new))
+    with pytest.raises(InputError, match=re.escape(message)):
+        MultilevelCode.load(tmp_path / "p.toml")
+
+
+def test_a_saved_sparse_profile_takes_a_length_as_a_shipped_one_does(tmp_path):
+    load_code("nb128:3000").save(tmp_path / "p.toml")
+    assert MultilevelCode.load(tmp_path / "p.toml").n == 3000
+    assert format_profile(load_code(f"{tmp_path}/p.toml:9000").profile) == format_profile(
+        load_code("nb128:9000").profile
+    )
+
+
 def test_saving_keeps_an_awkward_name(tmp_path, iot128):
     MultilevelCode(replace(iot128.profile, name='a "b" \\ é')).save(tmp_path / "p.toml")
     assert MultilevelCode.load(tmp_path / "p.toml").name == 'a "b" \\ é'

@@ -31,18 +31,29 @@ def test_the_encoder_follows_the_specification(seed):
     np.testing.assert_array_equal(encode_sums(word, weave(diagonals, word.size)), expected)
 
 
+@pytest.mark.parametrize("k", [40, 128, 256, 1024, 4096, 16384])
+def test_each_profile_follows_the_specification_from_its_payload(k):
+    code = load_code(f"nb{k}:40000")
+    payload = np.random.default_rng(k).integers(0, 2, k)
+    expected = sparse_reference.encode(code.profile.diagonals, sparse_reference.nodes_of(code.profile, payload))
+    np.testing.assert_array_equal(code.encode(payload), expected)
+    assert load_code(f"nb{k}").n == max(4096, 64 * k)
+
+
+@pytest.mark.parametrize("wandering", [0, 3])
 @pytest.mark.parametrize("window", [(0, 8, 1), (0, 8, 4), (8, 16, 1), (8, 16, 2), (24, 8, 8)])
-def test_the_kernel_agrees_with_the_plain_formulas(window):
+def test_the_kernel_agrees_with_the_plain_formulas(window, wandering):
     code = small_code()
     payload, llr = noisy_frames(code, 1, 1)
     word = code.encode_levels(payload)
     squares = code.search.rms**2 * code.n
     scaled = llr[0] * np.sqrt((squares + squares**2 / (4 * code.n)) / (llr[0] @ llr[0]))
     symbols = sparse_reference.symbol_nodes(code.profile.diagonals, 32)
-    expected, energy = sparse_reference.psi_soft(symbols, scaled, word[0], window, 5)
+    expected, energy = sparse_reference.psi_soft(symbols, scaled, word[0], window, 5, wandering=wandering)
 
     stages = np.array([Stage(*window, 0, 0)])
-    schedule = code.search.schedules[32]._replace(stages=stages, effort=Effort(5, 0.0, damping=0.2))
+    effort = Effort(5, 0.0, damping=0.2, wandering=wandering)
+    schedule = code.search.schedules[32]._replace(stages=stages, effort=effort)
     couplings = code.search.arrange(llr)
     lists = Lists(word[None].copy(), np.zeros((1, 1)), np.zeros(1))
     out = np.empty((1, 1, expected.size), np.float32)
@@ -87,6 +98,17 @@ def test_any_length_decodes_at_any_high_snr(name):
             payload, llr = noisy_frames(code, ebn0_db, 8)
             out = code.decode(llr)
             assert out.ok.all(), (symbols, ebn0_db)
+            np.testing.assert_array_equal(out.bits, payload)
+
+
+@pytest.mark.parametrize("name", ["nb1024", "nb4096", "nb16384"])
+def test_the_long_profiles_decode_at_any_high_snr(name):
+    whole = load_code(name)
+    for code in whole.with_length(whole.profile.fewest_symbols), whole.with_length(4 * whole.k), whole:
+        for ebn0_db in (25, 90):
+            payload, llr = noisy_frames(code, ebn0_db, 1)
+            out = code.decode(llr)
+            assert out.ok.all(), (code.n, ebn0_db)
             np.testing.assert_array_equal(out.bits, payload)
 
 
