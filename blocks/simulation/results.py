@@ -51,6 +51,17 @@ class Curve:
         low, high = (_crossing({p: counts.fer_interval[end] for p, counts in measured.items()}, fer) for end in (0, 1))
         return None if middle is None else (middle, low, high)
 
+    def threshold_bounds_db(self, fer: float) -> tuple[float | None, float | None]:
+        """Between what the points' 95% intervals put the Eb/N0 for a FER. None on a side that no point bounds."""
+        intervals = {point: counts.fer_interval for point, counts in self.points.items() if counts.frames}
+        least, most = ({point: interval[end] for point, interval in intervals.items()} for end in (0, 1))
+        low, high = _crossing(least, fer), _crossing(most, fer)
+        if low is None:
+            low = max((point for point, rate in least.items() if rate > fer), default=None)
+        if high is None:
+            high = min((point for point, rate in most.items() if rate < fer), default=None)
+        return low, high
+
 
 def _crossing(rates: dict[float, float], target: float) -> float | None:
     for (left, above), (right, below) in reversed(list(pairwise(sorted(rates.items())))):

@@ -57,6 +57,8 @@ def test_threshold_is_interpolated_and_never_extrapolated():
     middle, low, high = curve.threshold_db(1e-2)
     assert (middle, low < middle < high) == (pytest.approx(0.5), True)
     assert curve.threshold_db(0.5) is curve.threshold_db(1e-4) is None
+    assert curve.threshold_bounds_db(1e-2) == (low, high)
+    assert (curve.threshold_bounds_db(0.5), curve.threshold_bounds_db(1e-4)) == ((None, 0), (1, None))
 
 
 def test_time_limit_then_resume(tmp_path, workers):
