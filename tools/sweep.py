@@ -33,7 +33,7 @@ def sweep(
     csv: Annotated[Path | None, Option(help="Also write a CSV table here.")] = None,
     plot: Annotated[Path | None, Option(help="Also draw a figure here: .png, .pdf or .svg.")] = None,
     list_size: Annotated[int | None, Option(help="The largest list, for the codes that have one.")] = None,
-    risk: Annotated[float | None, Option(help="For profiles: the chance of being wrong that drops a frame.")] = None,
+    risk: Annotated[float | None, Option(help="Profiles, polar: drop a frame this likely to be wrong.")] = None,
     workers: Annotated[int | None, Option(help="Local processes. [default: one a core]")] = None,
     scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler, such as tcp://127.0.0.1:8786.")] = None,
     seed: Annotated[int, Option(help="Fixes the payloads and the noise, whatever the workers.")] = 0,
