@@ -5,6 +5,7 @@ from pathlib import Path
 from psilink import blocks
 from psilink.blocks import Block
 from psilink.blocks.transport.broker import parse_broker
+from psilink.blocks.transport.mqtt import check_paho
 from psilink.flowgraphs.gateway import gateway
 
 from . import endpoints
@@ -50,6 +51,7 @@ def _log_file(options: GatewayOptions, input: Input) -> blocks.LogFile | None:
 def _mqtt_sink(options: GatewayOptions) -> blocks.MqttSink | None:
     if not options.mqtt:
         return None
+    check_paho()  # now, and not after the kernels have been compiled
     files = map(as_path, (options.mqtt_password_file, options.mqtt_ca, options.mqtt_cert))
     return blocks.MqttSink(parse_broker(options.mqtt, *files), options.mqtt_queue)
 

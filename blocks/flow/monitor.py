@@ -23,6 +23,7 @@ HISTORY = 40  # readings of each sender
 
 _ROWS_A_BURST = 12
 _SHORTEST_ROW_SECONDS = 0.1
+_REST_SECONDS = 0.3  # an edge holds far more than a receiver takes in this time
 _MOST_CHARACTERS = 240  # of a payload
 
 Item = TypeVar("Item")
@@ -86,6 +87,11 @@ class Monitor(Block):
                 self._add_reading(json.loads(data.tobytes()))
             else:
                 self._add_burst(frames, row)
+        return ()
+
+    def idle(self) -> Iterable[Frames]:
+        """Waking up costs more than its work does, so it lets its inputs gather."""
+        self.stopping.wait(_REST_SECONDS)
         return ()
 
     def _add_samples(self, samples: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -126,3 +127,8 @@ def test_options_come_from_a_file_and_the_command_line_wins(cli, tmp_path, encod
 def test_options_that_cannot_work_are_refused(cli, tmp_path, text, words):
     (tmp_path / "g.toml").write_text(text)
     assert words in cli("gateway", "--config", "g.toml", "--seconds", 0, expect=2).err
+
+
+def test_without_paho_it_names_the_extra(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "paho", None)
+    assert ".[mqtt]" in cli("gateway", "--mqtt", "mqtt://127.0.0.1:1", "--seconds", 0, expect=2).err

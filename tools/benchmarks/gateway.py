@@ -74,8 +74,8 @@ def repair() -> Iterator[Row]:
 def gateways() -> Iterator[Row]:
     if sys.platform != "linux":
         raise InputError("the gateway's benchmark reads its memory and its threads' clocks as Linux gives them")
-    yield _page_cost(12, "a dozen sensors")
-    yield _page_cost(0, "no sensor")
+    yield _page_cost("a dozen simulated sensors", 12, Reception())
+    yield _page_cost("no sensor and a search of 1 kHz", 0, Reception(symbol_rate=15_000, carrier=50e6))
     yield from _thousand_senders()
 
 
@@ -97,9 +97,9 @@ def _watched(gateway: Gateway) -> Iterator[None]:
             watcher.kill()
 
 
-def _page_cost(sensors: int, words: str) -> Row:
+def _page_cost(words: str, sensors: int, reception: Reception) -> Row:
     """The page is the Monitor and the web server. The receiver is the blocks from samples to frames."""
-    options = GatewayOptions(Reception(), is_simulated=True, sensors=sensors, seconds=_PAGE_SECONDS, quiet=True)
+    options = GatewayOptions(reception, is_simulated=True, sensors=sensors, seconds=_PAGE_SECONDS, quiet=True)
     gateway = Gateway(options, gateway_input(options))
     with _watched(gateway):
         used = {name: block.cpu_seconds for name, block in gateway.graph.run().blocks.items()}
