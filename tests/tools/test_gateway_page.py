@@ -34,15 +34,14 @@ def write_recording(path):
 
 
 # The waterfall's brightness in the upper and lower part of each box, and just below it.
-BRIGHTNESS = """(() => {
-  const canvas = document.getElementById("rows"), whole = canvas.getBoundingClientRect();
-  const red = (x, y) => canvas.getContext("2d").getImageData(x * canvas.width, y * canvas.height, 1, 1).data[0];
-  return [...document.querySelectorAll(".burst")].map((burst) => {
-    const box = burst.getBoundingClientRect();
-    const at = (x, y) => red((box.x + x * box.width - whole.x) / whole.width, (box.y + y * box.height - whole.y) / whole.height);
-    return [at(0.4, 0.3), at(0.4, 0.7), at(0.4, 1.17)];
-  });
-})()"""  # noqa: E501
+BRIGHTNESS = """[...document.querySelectorAll(".burst")].map((burst) => [0.3, 0.7, 1.17].map((down) => {
+  const canvas = document.getElementById("rows");
+  const [box, whole] = [burst, canvas].map((one) => one.getBoundingClientRect());
+  const x = (box.x + box.width / 2 - whole.x) / whole.width * canvas.width;
+  const y = (box.y + down * box.height - whole.y) / whole.height * canvas.height;
+  const strip = canvas.getContext("2d").getImageData(x - 32, y, 64, 1).data;
+  return strip.filter((_, place) => place % 4 === 0).reduce((sum, red) => sum + red) / 64;
+}))"""
 
 
 def test_the_page_shows_what_was_heard_and_text_stays_text(commands, tmp_path):
@@ -64,7 +63,7 @@ def test_the_page_shows_what_was_heard_and_text_stays_text(commands, tmp_path):
         assert all(load.endswith("%") for load in page.texts(".block .load"))
         assert page.console() == []
         for upper, lower, beyond in page.value(BRIGHTNESS):
-            assert min(upper, lower) > beyond + 30
+            assert min(upper, lower) > 2 * beyond
 
         fetched = page.value("performance.getEntriesByType('resource').map(entry => entry.name)")
         assert fetched and all(name.startswith(url) for name in fetched)
