@@ -4,14 +4,13 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
 from typing import NoReturn
 
 from rich.console import Console
 from rich.table import Table
 
 from psilink.blocks import BlockError, InputError, RunError
-from psilink.blocks.support.jit import on_first_compile
+from psilink.blocks.support.compile_progress import showing_compilation
 from psilink.blocks.support.text import printable
 
 from . import interrupts
@@ -42,16 +41,6 @@ def table(*headings: str) -> Table:
     return result
 
 
-def announcing_compilation() -> AbstractContextManager[None]:
-    return on_first_compile(
-        lambda: say("Compiling kernels for this machine, in up to 40 s. This happens once for each kernel."),
-        lambda: say(
-            "Compiling kernels, in up to 40 s, as on every run: no cache folder is writable. "
-            "Set NUMBA_CACHE_DIR to one that is."
-        ),
-    )
-
-
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(f"warning: {record.getMessage()}")
@@ -64,7 +53,7 @@ def run(app: Callable[[], object]) -> NoReturn:
     logger.propagate = False
     try:
         interrupts.raise_from_now_on()
-        with announcing_compilation():
+        with showing_compilation():
             app()
     except InputError as error:
         _fail(BAD_INPUT, str(error))

@@ -1,6 +1,7 @@
 """When a decoded word is believed. Every code with a `risk` uses the same two tests."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .softbits import LN2
 OUTSHONE_NATS = 15.0
 
 
+@lru_cache(maxsize=64)
 def noise_threshold(payload_bits: int, probability: float) -> float:
     """The agreement t that Gaussian noise reaches with any of 2^k words with at most this probability.
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..support.arrays import Bits, Flags, rows
 from ..support.checks import as_bits, whole_number
 from ..support.errors import InputError
-from ..support.jit import kernel
+from ..support.jit import inline, kernel
 
 MAX_CRC_BITS = 32
 
@@ -68,8 +68,15 @@ def crc_of_length(bits: int) -> Crc:
 def _divide(messages: Bits, polynomial: int, initial: int, out: Bits) -> None:
     width = out.shape[1]
     for frame in range(len(messages)):
-        register = initial
-        for bit in messages[frame]:
-            register = (register << 1) ^ (-(((register >> (width - 1)) ^ bit) & 1) & polynomial)
+        register = remainder(messages[frame], width, polynomial, initial)
         for i in range(width):
             out[frame, i] = (register >> (width - 1 - i)) & 1
+
+
+@inline
+def remainder(message: Bits, width: int, polynomial: int, initial: int) -> int:
+    """The parity as a whole number. It is zero for a message that ends in its own."""
+    register = initial
+    for i in range(message.size if width else 0):
+        register = (register << 1) ^ (-(((register >> (width - 1)) ^ message[i]) & 1) & polynomial)
+    return register & ((1 << width) - 1)

@@ -19,8 +19,10 @@ def as_llrs(values: ArrayLike, length: int | None) -> Floats:
     array = as_numbers(values, length, "llr")
     if array.dtype.kind in "bu":
         raise InputError(f"llr must be signed (positive means 0), not {array.dtype}; use 1.0 - 2.0 * bits")
-    with np.errstate(over="ignore"):
-        return read_only(np.require(array, np.float32, ["C", "A"]))
+    if array.dtype != np.float32 or not array.flags.aligned:
+        with np.errstate(over="ignore"):
+            array = array.astype(np.float32)
+    return read_only(array)
 
 
 def as_finite_llrs(values: ArrayLike, length: int | None) -> Floats:

@@ -9,21 +9,17 @@ from typing import Any
 from numpy import float32
 
 from ..support.jit import inline
+from ..support.simd import copy_sign, larger, smaller
 
-Real = Any  # a float32 inside a kernel
+Real = Any  # a float32 inside a kernel, or lanes of them
 
 ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
 LN2 = 0.6931471805599453
 
 
 @inline
-def smaller(a: Real, b: Real) -> Real:
-    return a if a < b else b
-
-
-@inline
-def larger(a: Real, b: Real) -> Real:
-    return a if a > b else b
+def _squared(x: Real) -> Real:
+    return x * x
 
 
 @inline
@@ -32,9 +28,7 @@ def exp_minus(x: Real) -> Real:
     t = smaller(x, float32(24)) * float32(-1 / 32)
     y = float32(1 / 24) + t * (float32(1 / 120) + t * float32(1 / 720))
     y = ONE + t * (ONE + t * (HALF + t * (float32(1 / 6) + t * y)))
-    for _ in range(5):
-        y *= y
-    return y
+    return _squared(_squared(_squared(_squared(_squared(y)))))
 
 
 @inline
@@ -55,8 +49,7 @@ def decision_cost(llr: Real) -> Real:
 def mean_sign(llr: Real) -> Real:
     """The expected BPSK symbol, tanh(llr / 2)."""
     e = exp_minus(abs(llr))
-    magnitude = (ONE - e) / (ONE + e)
-    return -magnitude if llr < 0 else magnitude
+    return copy_sign((ONE - e) / (ONE + e), llr)
 
 
 @inline

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..codes import CmCode, Code, CrcPolarCode, MultilevelCode, PolarCode
-from ..codes.catalogue import warm_up
 from ..runtime import BITS, Block
 from ..support.arrays import Bits
 from ..support.checks import one_of
@@ -57,7 +56,7 @@ class Encoder(Block):
         self.outputs = {"out": BITS.of(code.n)}
 
     def prepare(self) -> None:
-        warm_up(self.code)
+        self.work(np.zeros((1, self.code.k), np.uint8))
 
     def work(self, bits: Bits) -> Bits:
         return self.code.encode(bits)

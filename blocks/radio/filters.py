@@ -9,7 +9,7 @@ from numpy import float32
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Doubles, Floats, Samples, read_only
-from ..support.jit import kernel
+from ..support.jit import kernel, subroutine
 from ..support.simd import LANES, load, multiply_add, splat, total_of_every_other
 from .trigonometry import cos_sin_of_twice
 
@@ -166,7 +166,7 @@ def _remove_dc(pairs: Floats, state: Doubles, least_weight: float, out: Floats) 
         i = end
 
 
-@kernel
+@subroutine
 def _remove_dc_at_once(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> bool:
     """Returns False, with the state unchanged, if a sample is unusual."""
     real, imaginary, limit = float32(state[0]), float32(state[1]), float32(10 * state[2])
@@ -190,7 +190,7 @@ def _remove_dc_at_once(pairs: Floats, state: Doubles, least_weight: float, out: 
     return True
 
 
-@kernel
+@subroutine
 def _remove_dc_in_turn(pairs: Floats, state: Doubles, least_weight: float, out: Floats) -> None:
     real, imaginary, level, count = state
     for i in range(0, pairs.size, 2):

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float32]
@@ -13,12 +13,26 @@ Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+CACHE_LINE = 64  # bytes
+
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A contiguous, read-only view. Numba would otherwise compile a kernel once for each kind of array."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """An array that starts on a cache line, so that none of its whole vectors straddles two."""
+    room = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    array = aligned_empty(shape)
+    array.fill(0)
+    return array
 
 
 def rows(array: NDArray[Any]) -> NDArray[Any]:

@@ -65,4 +65,4 @@ def as_bits(values: ArrayLike, length: int | None, name: str = "bits") -> Bits:
         other = array[(array != 0) & (array != 1)]
         if other.size:
             raise InputError(f"{name} must be 0 or 1, but holds {other[0]}; unpack bytes with np.unpackbits")
-    return read_only(np.require(array, np.uint8, ["C", "A"]))
+    return read_only(array.astype(np.uint8, copy=False))

@@ -11,7 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
+from .compile_progress import CompileProgress
+from .compilers import HelperCompiler, KernelCompiler
 from .kernel_cache import KernelCache, dependency_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,14 +26,19 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     # Without reference counting, slicing an array in a hot loop is free.
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+
+kernels: list[Any] = []  # those of the modules imported so far
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     function.__qualname__ += f"_{dependency_stamp(function.__module__):08x}"  # the cache is filed under this name
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     compiled.is_kernel = True
+    kernels.append(compiled)
     with suppress(RuntimeError):  # no folder is writable: compile on every run instead
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -38,7 +46,7 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function, **options: bool) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**options, **_HELPER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
@@ -46,32 +54,56 @@ def inline(function: Function) -> Function:
     return subroutine(function, forceinline=True)
 
 
+def by_first_argument(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A function for kernels, which compiles to the version for the class of its first argument."""
+
+    def chosen(*arguments: Any) -> Any:
+        return versions[type(arguments[0])](*arguments)
+
+    @overload(chosen, jit_options=_HELPER_OPTIONS | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+    def _(*arguments: Any) -> Callable[..., Any]:
+        version = versions[arguments[0].instance_class]
+        return lambda *arguments: version(*arguments)
+
+    return chosen
+
+
+class _OnCompile(event.Listener):  # type: ignore[misc]
+    """Calls back with each function whose compilation starts, and not with one that comes from the cache."""
+
+    def __init__(self, callback: Callable[[Any], None]) -> None:
+        self.callback = callback
+
+    def on_start(self, compilation: Any) -> None:
+        self.callback(compilation.data["dispatcher"])
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_progress = CompileProgress()
+
+
+def _show_progress(function: Any) -> None:
+    if getattr(function, "is_kernel", False):
+        name = f"{function.__module__}.{function.__name__}".removeprefix("psilink.blocks.")
+        _progress.kernel_started(name, is_kept=isinstance(function._cache, KernelCache))
+    _progress.step_started()
+
+
+event.register("numba:compile", _OnCompile(_show_progress))
+
+
 @contextmanager
-def on_first_compile(
-    announce: Callable[[], None], announce_uncached: Callable[[], None] | None = None
-) -> Iterator[None]:
-    """Call `announce` once if any kernel has to be compiled, rather than loaded from the cache.
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if any kernel has to be compiled, rather than loaded from the cache."""
+    pending = [announce]
 
-    `announce_uncached` is called in its place if the result cannot be kept.
-    """
+    def notice(function: Any) -> None:
+        if pending and getattr(function, "is_kernel", False):
+            pending.pop()()
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        announced = False
-
-        def on_start(self, compilation: Any) -> None:
-            function = compilation.data["dispatcher"]
-            if self.announced or not getattr(function, "is_kernel", False):
-                return
-            self.announced = True
-            if announce_uncached and not isinstance(function._cache, KernelCache):
-                announce_uncached()
-            else:
-                announce()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", _OnCompile(notice)):
         yield
 
 

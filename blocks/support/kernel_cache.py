@@ -19,6 +19,8 @@ _notices = Notices("the kernel cache")
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """Numba's cache of one kernel. Raises RuntimeError if no folder is writable."""
 
+    has_failed = False  # to save
+
     def __init__(self, function: Callable[..., Any]) -> None:
         chosen_by_user = config.CACHE_DIR
         config.CACHE_DIR = chosen_by_user or default_folder(Path(__file__))
@@ -29,7 +31,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba's own method first loads its whole compiler, and scipy.linalg with it. Finished code needs neither.
+            return self._load_overload(signature, context)
         except Exception:  # a power cut can leave anything in these files; None has the kernel compiled again
             with suppress(OSError):
                 self.flush()
@@ -39,6 +42,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(signature, data)
         except OSError as error:
+            self.has_failed = True
             _notices.count(
                 "unsaved kernels", f"cannot write {self.cache_path} ({error.strerror}); the next run compiles again"
             )
@@ -61,7 +65,7 @@ def dependency_stamp(module: str) -> int:
 
     They become part of its kernels, but numba watches only a kernel's own file.
     """
-    found = {f"{__package__}.jit"}
+    found = {f"{__package__}.jit", f"{__package__}.compilers"}
     _add_helper_modules(module, found)
     sources = [Path(sys.modules[name].__file__ or "").read_bytes() for name in sorted(found - {module})]
     return zlib.crc32(b"".join(sources))

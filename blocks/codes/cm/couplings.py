@@ -1,4 +1,4 @@
-"""A received word of C_m as a symmetric matrix, and its product with a vector.
+"""A received word of C_m as a symmetric matrix.
 
 C_m sends the product of every pair of nodes, row by row of the upper triangle. The first rows pair each
 node with a known one, and add up to one LLR a node, the `field`. The rest couple two unknown nodes.
@@ -14,11 +14,10 @@ from ...support.arrays import Floats, Indices, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
-from ...support.simd import LANES, load, multiply_add, splat, store, total
+from ...support.simd import WIDE, larger, load_rest, smaller, splat_wide, store, total
 from ..llrs import frame_norm
-from ..softbits import ZERO, larger, smaller
-
-Matrix = NDArray[np.int8]
+from ..softbits import ZERO
+from .matrix import PANEL, SQUARES, Matrix, empty_matrices, mirror, padded, set_upper_rows
 
 # 127 steps reach four standard deviations. Rounding and clipping together cost under 0.001 dB.
 STEPS_PER_RMS = 32.0
@@ -36,14 +35,13 @@ class Couplings(NamedTuple):
     nodes: int
     pilots: int
     field: Floats  # (slots, nodes): what node 0 and the pilots say about each node
-    matrix: Matrix  # (slots, nodes, nodes), strictly upper triangular, in steps of rms / STEPS_PER_RMS
+    matrix: Matrix  # one for each slot, in steps of rms / STEPS_PER_RMS
     rms: Floats  # (slots,)
 
     @classmethod
     def empty(cls, slots: int, nodes: int, pilots: int) -> "Couplings":
-        padded = -(-nodes // LANES) * LANES
-        field, matrix = np.zeros((slots, padded), np.float32), np.zeros((slots, padded, padded), np.int8)
-        return cls(nodes, pilots, field, matrix, np.zeros(slots, np.float32))
+        field = np.zeros((slots, padded(nodes)), np.float32)
+        return cls(nodes, pilots, field, empty_matrices(slots, nodes), np.zeros(slots, np.float32))
 
     @classmethod
     def of(cls, llr: Floats, nodes: int, pilots: int, rms: float | None = None) -> "Couplings":
@@ -60,31 +58,53 @@ class Couplings(NamedTuple):
         """Put frames (slots, n) in, scaled to `rms` if given. A frame with NaN or infinity becomes all zeros."""
         if llr.shape != (slots.size, symbol_count(self.nodes, self.pilots)):
             raise InputError(f"LLRs of shape {llr.shape} are not {slots.size} frames of this code")
-        _arrange(read_only(llr), checked_indices(slots, self.slots), rms or 0.0, self)
+        panels = self.matrix.shape[1]
+        squares = self.matrix.view(np.uint32).reshape(self.slots, panels, panels, SQUARES**2)
+        spare = _Spare(np.empty((2, padded(self.nodes) + WIDE), np.int8), np.empty(SQUARES**2, np.uint32))
+        _arrange(read_only(llr), checked_indices(slots, self.slots), rms or 0.0, self, squares, spare)
+
+
+class _Spare(NamedTuple):
+    rows: Matrix
+    squares: NDArray[np.uint32]
 
 
 @kernel
-def _arrange(llrs: Floats, slots: Indices, target: float, couplings: Couplings) -> None:
+def _arrange(
+    llrs: Floats, slots: Indices, target: float, couplings: Couplings, squares: NDArray[np.uint32], spare: _Spare
+) -> None:
     nodes, pilots, scales = couplings.nodes, couplings.pilots, couplings.rms
-    for frame, slot in enumerate(slots):
-        llr, field, matrix = llrs[frame], couplings.field[slot], couplings.matrix[slot]
+    for frame in range(slots.size):
+        llr, slot = llrs[frame], slots[frame]
+        field = couplings.field[slot]
         rms = frame_norm(llr) / math.sqrt(llr.size)
         scales[slot] = target if target else rms
-        field[:] = 0
-        if rms == 0:
-            matrix[:] = 0
-            continue
+        # An unusable frame is read as no LLRs at all, because NaN times zero is still NaN.
+        llr, rms = (llr, rms) if rms else (llr[:0], 1.0)
         gain, per_step = np.float32(scales[slot] / rms), np.float32(STEPS_PER_RMS / rms)
-        for known in range(pilots + 1):
-            row = llr[known * nodes :]
-            for j in range(nodes):
-                field[j] += gain * row[j]
+        for j in range(0, nodes, WIDE):
+            direct = splat_wide(ZERO)
+            for known in range(pilots + 1):
+                direct += gain * load_rest(llr[known * nodes : (known + 1) * nodes], j)
+            store(field, j, direct)
+
         start = (pilots + 1) * nodes
-        for i in range(nodes):
-            row, out = llr[start:], matrix[i, i + 1 : nodes]
-            for j in range(out.size):
-                out[j] = np.int32(np.rint(smaller(larger(row[j] * per_step, -_TOP_STEP), _TOP_STEP)))
-            start += out.size
+        for i in range(field.size):
+            length = max(0, nodes - i - 1)
+            _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1])
+            start += length
+            if i & 1:
+                set_upper_rows(couplings.matrix[slot], i - 1, spare.rows[0], spare.rows[1])
+        mirror(squares[slot], spare.squares)
+
+
+@inline
+def _quantise(llr: Floats, per_step: np.float32, first: int, row: Matrix) -> None:
+    """The LLRs as steps, from `first` on. The row is zero before them as far as its panel goes, and after them."""
+    for j in range((first - 1) & -PANEL, first, WIDE):
+        store(row, j, splat_wide(ZERO))
+    for j in range(0, row.size - WIDE - first, WIDE):
+        store(row, first + j, smaller(larger(load_rest(llr, j) * per_step, -_TOP_STEP), _TOP_STEP))
 
 
 @inline
@@ -95,35 +115,12 @@ def agreement(llr: Floats, signs: Floats, pilots: int) -> float:
     """
     correlation, start = 0.0, 0
     for i in range(-pilots - 1, signs.size):
-        row, others = llr[start:], signs[max(i + 1, 0) :]
-        along_row = ZERO
-        for j in range(others.size):
-            along_row += row[j] * others[j]
-        correlation += float(along_row * signs[i] if i >= 0 else along_row)
+        others = signs[max(i + 1, 0) :]
+        row = llr[start : start + others.size]
+        sums = splat_wide(ZERO)
+        for j in range(0, others.size, WIDE):
+            sums += load_rest(row, j) * load_rest(others, j)
+        correlation += float(total(sums) * signs[i] if i >= 0 else total(sums))
         start += others.size
     norm = frame_norm(llr)
     return correlation / norm if norm else 0.0
-
-
-@inline
-def multiply(matrix: Matrix, first: int, last: int, u: Floats, out: Floats) -> None:
-    """out = (A + A') u, where A is rows `first` to `last` of the matrix, widened to whole groups of four.
-
-    Each entry is read once, and serves both its row and its column.
-    """
-    for j in range(out.size):
-        out[j] = ZERO
-    for i in range(first & ~3, last, 4):
-        row0, row1, row2, row3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        u0, u1, u2, u3 = splat(u[i]), splat(u[i + 1]), splat(u[i + 2]), splat(u[i + 3])
-        sum0 = sum1 = sum2 = sum3 = splat(ZERO)
-        for j in range(i & ~(LANES - 1), out.size, LANES):
-            z0, z1, z2, z3, uj = load(row0, j), load(row1, j), load(row2, j), load(row3, j), load(u, j)
-            sum0, sum1 = multiply_add(z0, uj, sum0), multiply_add(z1, uj, sum1)
-            sum2, sum3 = multiply_add(z2, uj, sum2), multiply_add(z3, uj, sum3)
-            column = multiply_add(z1, u1, multiply_add(z0, u0, load(out, j)))
-            store(out, j, multiply_add(z3, u3, multiply_add(z2, u2, column)))
-        out[i] += total(sum0)
-        out[i + 1] += total(sum1)
-        out[i + 2] += total(sum2)
-        out[i + 3] += total(sum3)

@@ -10,14 +10,19 @@ log-likelihood summed over all values of the unknown nodes, which lets candidate
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...support.arrays import Bits, Doubles, Floats
+from ...support.arrays import Bits, Doubles, Floats, aligned_zeros
 from ...support.jit import inline, kernel
+from ...support.simd import WIDE, load_rest, load_wide, only_first, splat_wide, store, total
 from ..softbits import HALF, ONE, ZERO, decision_cost, mean_sign
-from .couplings import STEPS_PER_RMS, Couplings, Matrix, multiply
+from .couplings import STEPS_PER_RMS, Couplings
+from .matrix import Matrix, multiply
+
+_FIRST: Any = np.int64(0)  # for a plain 0, numba would compile a helper a second time
 
 
 class Window(NamedTuple):
@@ -65,7 +70,7 @@ class Frame(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Working memory, with a number for each node."""
+    """Working memory, with a number for each node. Loops run in whole vectors, so there is room for one more."""
 
     u: Floats  # mean signs
     previous: Floats  # the same, an iteration earlier
@@ -74,11 +79,17 @@ class Scratch(NamedTuple):
     h: Floats  # the LLRs from everything
     pooled: Floats  # h, summed over each node's group
     groups: Floats  # the same, once a group
+    flips: Floats  # for each node of the window, its sign against its group's bit
+    rounded: NDArray[np.int16]  # u in whole numbers
+
+    @classmethod
+    def of_size(cls, size: int) -> "Scratch":
+        u, previous, product, field, h, pooled, groups, flips, spare = aligned_zeros(9, (size + 2 * WIDE) & -WIDE)
+        return cls(u, previous, product, field, h, pooled, groups, flips, spare.view(np.int16))
 
 
 def new_scratch(couplings: Couplings) -> Scratch:
-    size = couplings.field.shape[1]
-    return Scratch(*[np.empty(size, np.float32) for _ in Scratch._fields])
+    return Scratch.of_size(couplings.field.shape[1])
 
 
 def onsager(
@@ -92,108 +103,140 @@ def onsager(
     effort = Effort(iterations, float(tolerance), both_signs=False)
     llr = np.empty((1, length // ties), np.float32)
     energy = np.empty(1)
-    settle_paths(frame, word[None].copy(), Window(*window), effort, new_scratch(couplings), llr, energy)
+    _settle_paths(frame, word[None].copy(), Window(*window), effort, new_scratch(couplings), llr, energy)
     return llr[0], float(energy[0])
 
 
 @kernel
+def _settle_paths(
+    frame: Frame, words: Bits, window: Window, effort: Effort, scratch: Scratch, llr: Floats, energies: Doubles
+) -> None:
+    settle_paths(frame, words, window, effort, scratch, llr, energies)
+
+
+@inline
 def settle_paths(
     frame: Frame, words: Bits, window: Window, effort: Effort, scratch: Scratch, llr: Floats, energies: Doubles
 ) -> None:
     """`onsager` for each of several words, into a row of `llr` and an entry of `energies`."""
-    start, length, ties = window
     nodes = words.shape[1]
+    u, field, h = scratch.u, scratch.field, scratch.h
     step = frame.rms / np.float32(STEPS_PER_RMS)
-    field, h = scratch.field[start:nodes], scratch.h[start:nodes]
     for path in range(len(words)):
-        known_energy = _apply_known(frame.matrix, frame.field, step, words[path, :start], scratch.u, scratch.product)
-        direct, pull, means = frame.field[start:], scratch.product[start:], scratch.u[start:]
-        for i in range(h.size):
-            h[i] = field[i] = direct[i] + step * pull[i]
-        offsets = words[path, start : start + length]
+        known_energy = _apply_known(frame, words[path], window.start, scratch)
+        for i in range(window.start, nodes, WIDE):
+            store(field, i, load_rest(frame.field, i) + step * load_wide(scratch.product, i))
+            store(h, i, load_wide(field, i))
+        set_ties(words[path], window, scratch)
         best = -np.inf
         for attempt in range(2 if effort.both_signs else 1):
             if attempt:
-                for i in range(h.size):
-                    h[i] = 2 * field[i] - h[i]
-                    means[i] = -means[i]
-            energy = _settle(frame, window, nodes, offsets, effort, scratch)
+                for i in range(window.start, nodes, WIDE):
+                    store(h, i, 2 * load_wide(field, i) - load_wide(h, i))
+                    store(u, i, -load_wide(u, i))
+            energy = _settle(frame, window, nodes, effort, scratch)
             if not energy <= best:
                 best = energy
-                pool_ties(h, offsets, llr[path, : length // ties], scratch.pooled[start:nodes])
+                group_llrs(window, nodes, scratch, llr[path])
         energies[path] = known_energy + best
 
 
 @inline
-def _settle(frame: Frame, window: Window, nodes: int, offsets: Bits, effort: Effort, scratch: Scratch) -> float:
+def _settle(frame: Frame, window: Window, nodes: int, effort: Effort, scratch: Scratch) -> float:
     """Iterate on the LLRs h of the unknown nodes, in place. Returns those nodes' free energy."""
-    start, length, ties = window
+    start = window.start
+    u, previous, pull, field, h = scratch.u, scratch.previous, scratch.product, scratch.field, scratch.h
     step = frame.rms / np.float32(STEPS_PER_RMS)
     power = frame.rms * frame.rms
-    field, h, pooled = scratch.field[start:nodes], scratch.h[start:nodes], scratch.pooled[start:nodes]
-    means, previous, pull = scratch.u[start:nodes], scratch.previous[start:nodes], scratch.product[start:nodes]
     variance = ZERO
     for iteration in range(effort.iterations):
-        pool_ties(h, offsets, scratch.groups[: length // ties], pooled)
-        change = variance = ZERO
-        for i in range(h.size):
-            previous[i] = means[i]
-            means[i] = mean_sign(pooled[i])
-            change += (means[i] - previous[i]) * (means[i] - previous[i])
-            variance += ONE - means[i] * means[i]
-        multiply(frame.matrix, start, nodes, scratch.u, scratch.product)
+        pool_ties(window, nodes, scratch)
+        changes = variances = splat_wide(ZERO)
+        for i in range(start, nodes, WIDE):
+            old, new = load_wide(u, i), only_first(nodes - i, mean_sign(load_wide(scratch.pooled, i)))
+            store(previous, i, old)
+            store(u, i, new)
+            changes += (new - old) * (new - old)
+            variances += only_first(nodes - i, ONE - new * new)
+        multiply(frame.matrix, start, nodes, u, scratch.rounded, pull)
+        variance = total(variances)
         echo = HALF * power * variance
         kept = np.float32(effort.damping) if iteration else ZERO
-        for i in range(h.size):
-            h[i] = kept * h[i] + (ONE - kept) * (field[i] + step * pull[i] - echo * previous[i])
-        if iteration and change <= effort.tolerance * h.size:
+        for i in range(start, nodes, WIDE):
+            heard = load_wide(field, i) + step * load_wide(pull, i) - echo * load_wide(previous, i)
+            store(h, i, kept * load_wide(h, i) + (ONE - kept) * heard)
+        if iteration and total(changes) <= effort.tolerance * (nodes - start):
             break
 
-    energy = ZERO
-    for i in range(h.size):
-        energy += HALF * means[i] * (field[i] + HALF * step * pull[i])
-    return float(energy + tied_entropy(pooled, means, window) + power * variance * variance / 16)
+    energy = _energy(field, step, scratch, start, nodes)
+    return float(energy + tied_entropy(window, nodes, scratch) + power * variance * variance / 16)
 
 
 @inline
-def tied_entropy(pooled: Floats, means: Floats, window: Window) -> np.float32:
-    """Of the unknown nodes, in nats. A group of tied nodes counts once."""
-    entropy = ZERO
-    tied_share = ONE / np.float32(window.ties)
-    for i in range(pooled.size):
-        own = decision_cost(pooled[i]) + HALF * abs(pooled[i]) * (ONE - abs(means[i]))
-        entropy += own * (tied_share if i < window.length else ONE)
-    return entropy
-
-
-@inline
-def _apply_known(matrix: Matrix, field: Floats, step: np.float32, known: Bits, u: Floats, product: Floats) -> float:
+def _apply_known(frame: Frame, word: Bits, known: int, scratch: Scratch) -> float:
     """Leave the known nodes' pull in `product` and zeros in `u`. Returns their own log-likelihood."""
+    u = scratch.u
     for i in range(u.size):
         u[i] = ZERO
-    for i in range(known.size):
-        u[i] = 1 - 2 * np.int32(known[i])
-    multiply(matrix, 0, known.size, u, product)
-    energy = 0.0
-    for i in range(known.size):
-        energy += HALF * u[i] * (field[i] + HALF * step * product[i])
+    for i in range(known):
+        u[i] = 1 - 2 * np.int32(word[i])
+    multiply(frame.matrix, _FIRST, known, u, scratch.rounded, scratch.product)
+    energy = _energy(frame.field, frame.rms / np.float32(STEPS_PER_RMS), scratch, _FIRST, known)
+    for i in range(known):
         u[i] = ZERO
     return energy
 
 
 @inline
-def pool_ties(h: Floats, offsets: Bits, groups: Floats, pooled: Floats) -> None:
-    """Add up the LLRs of each group of tied nodes, and hand each member the sum."""
-    size = groups.size
-    for i in range(h.size):
-        pooled[i] = h[i]
-    for k in range(size):
-        groups[k] = ZERO
-    for first in range(0, offsets.size, size):
-        members, flips = h[first:], offsets[first:]
-        for k in range(size):
-            groups[k] += -members[k] if flips[k] else members[k]
-    for first in range(0, offsets.size, size):
-        members, flips = pooled[first:], offsets[first:]
-        for k in range(size):
-            members[k] = -groups[k] if flips[k] else groups[k]
+def _energy(field: Floats, step: np.float32, scratch: Scratch, first: int, last: int) -> float:
+    """The expected log-likelihood of these nodes' symbols. u is zero after them."""
+    energy = 0.0
+    for i in range(first, last, WIDE):
+        llr = load_wide(field, i) + HALF * step * load_wide(scratch.product, i)
+        energy += HALF * total(load_wide(scratch.u, i) * llr)
+    return energy
+
+
+@inline
+def set_ties(word: Bits, window: Window, scratch: Scratch) -> None:
+    offsets = word[window.start :]
+    for i in range(window.length):
+        scratch.flips[i] = 1 - 2 * np.int32(offsets[i])
+
+
+@inline
+def pool_ties(window: Window, nodes: int, scratch: Scratch) -> None:
+    """Add up the LLRs h of each group of tied nodes, and hand each member the sum."""
+    start, length, ties = window
+    size = length // ties
+    h, pooled, groups, flips = scratch.h, scratch.pooled, scratch.groups, scratch.flips
+    for k in range(0, size, WIDE):
+        group = splat_wide(ZERO)
+        for tie in range(ties):
+            group += load_wide(flips, tie * size + k) * load_wide(h, start + tie * size + k)
+        store(groups, k, group)
+    for tie in range(ties):
+        for k in range(0, size, WIDE):
+            store(pooled, start + tie * size + k, load_wide(flips, tie * size + k) * load_wide(groups, k))
+    for i in range(start + length, nodes, WIDE):
+        store(pooled, i, load_wide(h, i))
+
+
+@inline
+def group_llrs(window: Window, nodes: int, scratch: Scratch, llr: Floats) -> None:
+    pool_ties(window, nodes, scratch)
+    for k in range(window.length // window.ties):
+        llr[k] = scratch.groups[k]
+
+
+@inline
+def tied_entropy(window: Window, nodes: int, scratch: Scratch) -> np.float32:
+    """Of the unknown nodes, in nats. A group of tied nodes counts once."""
+    start, length, ties = window
+    every = tied = splat_wide(ZERO)
+    for i in range(start, nodes, WIDE):
+        llr, mean = load_wide(scratch.pooled, i), load_wide(scratch.u, i)
+        own = decision_cost(llr) + HALF * abs(llr) * (ONE - abs(mean))
+        every += only_first(nodes - i, own)
+        tied += only_first(start + length - i, own)
+    return np.float32(total(every - tied + tied / ties))

@@ -94,9 +94,11 @@ def _viterbi(llr: Floats, symbols: Floats, metrics: Floats, branches: Floats, tu
     """Register r leads from state r mod 64 to state r // 2."""
     for i in range(len(turns)):
         a, b, c = llr[3 * i], llr[3 * i + 1], llr[3 * i + 2]
+        for r in range(2 * _STATES):
+            branches[r] = a * symbols[0, r] + b * symbols[1, r] + c * symbols[2, r]
         for state in range(_STATES):
-            for r in (state, state + _STATES):
-                branches[r] = metrics[state] + a * symbols[0, r] + b * symbols[1, r] + c * symbols[2, r]
+            branches[state] += metrics[state]
+            branches[_STATES + state] += metrics[state]
         for state in range(_STATES):
             even, odd = branches[2 * state], branches[2 * state + 1]
             metrics[state], turns[i, state] = odd if odd > even else even, odd > even

@@ -19,6 +19,7 @@ from ..llrs import as_llrs
 from ..polar.code import PolarCode
 from ..profiles.files import DEFAULT_PROFILE, format_profile, read_profile
 from ..profiles.profile import DecoderSettings, Profile
+from ..sparse.couplings import noise_scores
 from ..sparse.diagonals import Diagonals
 from .beliefs import node_beliefs
 from .search import Candidates, Search
@@ -139,13 +140,27 @@ def _code_of(profile: Profile) -> MultilevelCode:
 @cache
 def load_kernels(stepwise: bool = False, sparse: bool = False) -> None:
     """Compile or load the kernels that a multilevel code uses, by sending one frame of a tiny one."""
-    profile = Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1))
-    if sparse:
-        profile = replace(profile, pilots=0, diagonals=Diagonals(64, 1, 1, 1, 8))
-    code = MultilevelCode(profile)
-    llr = 1 - 2 * code.encode([[0, 1, 1, 0]]).astype(np.float32)
+    code, llr = _tiny_frame(sparse)
     search = code.search
     if stepwise:
         search.judge(llr, search.decode_stage(search.demodulate(search.arrange(llr), search.begin(np.arange(1)))))
     else:
         code.decode(llr)
+
+
+def load_every_kernel(sparse: bool) -> None:
+    """Also those that only a hard frame or a burst needs."""
+    for stepwise in (False, True):
+        load_kernels(stepwise, sparse)
+    code, llr = _tiny_frame(sparse)
+    code.beliefs(llr)
+    if sparse:
+        noise_scores(llr, code.search.rms)
+
+
+def _tiny_frame(sparse: bool) -> tuple[MultilevelCode, Floats]:
+    profile = Profile("tiny", 4, 1, (PolarCode(8, [0, 1, 2]),), Crc(1, 1))
+    if sparse:
+        profile = replace(profile, pilots=0, diagonals=Diagonals(64, 1, 1, 1, 8))
+    code = MultilevelCode(profile)
+    return code, 1 - 2 * code.encode([[0, 1, 1, 0]]).astype(np.float32)

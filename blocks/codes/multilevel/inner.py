@@ -1,12 +1,9 @@
 """The two inner codes behind one face: all of C_m, or some diagonals."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-from numba.extending import overload
+from typing import NamedTuple
 
 from ...support.arrays import Bits, Doubles, Floats
-from ...support.jit import inline
+from ...support.jit import by_first_argument, inline
 from ..cm.code import encode_pairs
 from ..cm.couplings import Couplings
 from ..cm.couplings import agreement as pair_agreement
@@ -67,20 +64,6 @@ def new_scratch(couplings: AnyCouplings) -> Scratch:
     return new_sparse_scratch(couplings)
 
 
-def _by_first_argument(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A function for kernels, which compiles to the version for the class of its first argument."""
-
-    def chosen(*arguments: Any) -> Any:
-        return versions[type(arguments[0])](*arguments)
-
-    @overload(chosen, jit_options={"_nrt": False, "forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
-    def _(*arguments: Any) -> Callable[..., Any]:
-        version = versions[arguments[0].instance_class]
-        return lambda *arguments: version(*arguments)
-
-    return chosen
-
-
 @inline
 def _settle_dense(
     couplings: Couplings,
@@ -106,8 +89,8 @@ def _sparse_agreement(code: Sparse, llr: Floats, signs: Floats) -> float:
     return sum_agreement(code.weave, llr, signs)
 
 
-_settle = _by_first_argument({Couplings: _settle_dense, SparseCouplings: settle_sparse})
-_agreement = _by_first_argument({Dense: _dense_agreement, Sparse: _sparse_agreement})
+_settle = by_first_argument({Couplings: _settle_dense, SparseCouplings: settle_sparse})
+_agreement = by_first_argument({Dense: _dense_agreement, Sparse: _sparse_agreement})
 
 
 @inline

@@ -5,7 +5,9 @@ The three-block decoder takes the steps one by one, over sockets. `complete` tak
 """
 
 import math
-from dataclasses import dataclass, replace
+import threading
+from dataclasses import astuple, dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +31,10 @@ from .stages import (
     extend_frames,
 )
 from .tries import plan_tries
-from .verdict import least_evidence, pick_winners
+from .verdict import Outer, least_evidence, pick_winners
 
 _GIVE_UP_FROM_LIST = 16
+_KEPT_PATHS = 4
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,9 @@ class Search:
         self.inner = inner_code(profile)
         self._nodes = profile.nodes
         self._longest_level = max(level.n for level in profile.levels)
-        self._level_bounds = np.cumsum([0, *(level.n for level in profile.levels)])
-        self._free = np.flatnonzero(np.diff(self.schedules[self.list_sizes[0]].free_before))
+        bounds = np.cumsum([0, *(level.n for level in profile.levels)])
+        free = np.flatnonzero(np.diff(self.schedules[self.list_sizes[0]].free_before))
+        self._outer = Outer(bounds, free, *map(int, astuple(profile.crc)))
         self.rms = math.sqrt(8 * 10 ** (self.settings.ebn0_db / 10) * profile.payload_bits / profile.symbols)
 
     def arrange(self, llr: Floats) -> AnyCouplings:
@@ -115,14 +119,17 @@ class Search:
         schedule = self.schedules[start.list_size]
         after = self._blank_lists(start, len(schedule.stages))
         paths = after.words.shape[1]
-        memory = Memory(
-            psi_soft=new_scratch(couplings),
+        memory = _kept_memory(self, paths, threading.get_ident()) if paths <= _KEPT_PATHS else self.new_memory(paths)
+        complete_frames(couplings, self._checked_slots(couplings, start), schedule, memory, after)
+        return Candidates(len(schedule.stages), start.list_size, start.frames, *after)
+
+    def new_memory(self, paths: int) -> Memory:
+        return Memory(
+            psi_soft=new_scratch(self.inner.empty_couplings(0)),
             polar=new_workspace(self._longest_level, paths),
             llr=np.empty((paths, self._longest_level), np.float32),
             words=np.empty((paths, self._nodes), np.uint8),
         )
-        complete_frames(couplings, self._checked_slots(couplings, start), schedule, memory, after)
-        return Candidates(len(schedule.stages), start.list_size, start.frames, *after)
 
     def _blank_lists(self, before: Candidates, stage: int) -> Lists:
         shape = before.frames.size, self.schedules[before.list_size].widths[stage]
@@ -167,19 +174,13 @@ class Search:
         return self._judge(llr, start.frames, Lists(done.words, done.scores, done.dropped), start.list_size)
 
     def _judge(self, llr: Floats, frames: Indices, lists: Lists, list_size: int) -> Verdict:
-        messages = self.messages(lists.words)
-        passes = self.profile.crc.check(messages)
-        winners, fits, odds = pick_winners(llr, frames, self.inner, self.profile.crc.bits, lists, passes)
-        rows = np.arange(frames.size)
-        passed = passes[rows, winners]
-        usable = fits != 0
+        bits, passed, fits, odds = pick_winners(llr, frames, self.inner, self._outer, lists)
         risk = self.settings.risk
-        ok = passed & usable if risk == 1 else is_believed(fits, odds, self.profile.payload_bits, risk)
-        bits = messages[rows, winners, : self.profile.payload_bits]
+        ok = passed & (fits != 0) if risk == 1 else is_believed(fits, odds, self.profile.payload_bits, risk)
         if ok.all() or list_size == self.list_sizes[-1]:
             return Verdict(bits, ok, None)
         like_noise = ~passed & (fits < self.settings.give_up_below) & (list_size >= _GIVE_UP_FROM_LIST)
-        again = ~ok & usable & ~like_noise
+        again = ~ok & (fits != 0) & ~like_noise
         if self.profile.diagonals is not None:
             evidence = self._evidence(llr[frames[again]], lists.scores[again], lists.dropped[again])
             again[again] = evidence >= least_evidence(list_size)
@@ -196,8 +197,14 @@ class Search:
     def messages(self, words: Bits) -> Bits:
         """The payload and CRC bits of complete words."""
         u = np.array(words, np.uint8, order="C")
-        transform_levels(u, self._level_bounds)
-        return u.take(self._free, axis=-1)
+        transform_levels(u, self._outer.bounds)
+        return u.take(self._outer.free, axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _kept_memory(search: Search, paths: int, thread: int) -> Memory:
+    """For a short list, making it takes a good part of the time of one frame. Each thread has its own."""
+    return search.new_memory(paths)
 
 
 def _own(values: Doubles) -> Doubles:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Doubles, Flags, Floats, Indices, read_only
-from ...support.jit import kernel
+from ...support.arrays import Bits, Doubles, Flags, Floats, Indices, read_only
+from ...support.jit import inline, kernel
 from ..acceptance import OUTSHONE_NATS
+from ..crc import remainder
+from ..polar.transform import transform_word
 from ..softbits import LN2, add_logs
 from ..sparse.diagonals import ring_size
 from .inner import Dense, Sparse, agreement
@@ -22,21 +24,32 @@ def least_evidence(list_size: int) -> float:
     return -7.0 - 48.0 / list_size
 
 
+class Outer(NamedTuple):
+    """How a word of nodes holds its message: the payload, then the CRC."""
+
+    bounds: Indices  # where each level starts, and where the last ends
+    free: Indices  # the positions of u that hold the message
+    crc_bits: int
+    polynomial: int
+    initial: int
+
+
 class Winners(NamedTuple):
     """For each frame, the likeliest word that passes the CRC. If none does, the likeliest of all, at infinite odds."""
 
-    paths: Indices
+    payloads: Bits
+    passed: Flags
     fits: Doubles  # its `agreement` with the frame
     odds: Doubles  # the log-odds that it is wrong
 
 
-def pick_winners(
-    llr: Floats, rows: Indices, inner: Dense | Sparse, crc_bits: int, lists: Lists, passes: Flags
-) -> Winners:
-    """`rows` are the lists' frames in `llr`, and `passes` (frames, paths) says which words pass the CRC."""
-    winners = Winners(np.empty(rows.size, np.int64), np.empty(rows.size), np.empty(rows.size))
-    signs = np.empty(ring_size(lists.words.shape[2]), np.float32)
-    _pick(read_only(llr), rows, inner, crc_bits, lists, passes, signs, winners)
+def pick_winners(llr: Floats, rows: Indices, inner: Dense | Sparse, outer: Outer, lists: Lists) -> Winners:
+    """`rows` are the lists' frames in `llr`."""
+    frames, paths, nodes = lists.words.shape
+    payloads = np.empty((frames, outer.free.size - outer.crc_bits), np.uint8)
+    winners = Winners(payloads, np.empty(frames, bool), np.empty(frames), np.empty(frames))
+    messages, valid = np.empty((paths, nodes), np.uint8), np.empty(paths, bool)
+    _pick(read_only(llr), rows, inner, outer, lists, messages, valid, np.empty(ring_size(nodes), np.float32), winners)
     return winners
 
 
@@ -45,17 +58,19 @@ def _pick(
     llr: Floats,
     frames: Indices,
     inner: Dense | Sparse,
-    crc_bits: int,
+    outer: Outer,
     lists: Lists,
-    passes: Flags,
+    messages: Bits,
+    valid: Flags,
     signs: Floats,
     out: Winners,
 ) -> None:
     words, scores, dropped = lists
     for row in range(frames.size):
-        score, valid = scores[row], passes[row]
+        score = scores[row]
         best = best_valid = -math.inf
         for path in range(score.size):
+            valid[path] = _read_message(words[row, path], outer, messages[path])
             best = max(best, score[path])
             if valid[path]:
                 best_valid = max(best_valid, score[path])
@@ -71,11 +86,24 @@ def _pick(
                     winner, fit = path, exact
 
         # Of the words that were never completed, one in 2^bits would have passed the CRC too.
-        others = dropped[row] - LN2 * crc_bits
+        others = dropped[row] - LN2 * outer.crc_bits
         for path in range(score.size):
             if valid[path] and path != winner:
                 others = add_logs(others, score[path])
         credible = valid[winner] and score[winner] >= best - OUTSHONE_NATS
-        out.paths[row] = winner
+        for i in range(out.payloads.shape[1]):
+            out.payloads[row, i] = messages[winner, i]
+        out.passed[row] = valid[winner]
         out.fits[row] = fit
         out.odds[row] = others - score[winner] if credible else math.inf
+
+
+@inline
+def _read_message(word: Bits, outer: Outer, out: Bits) -> bool:
+    """Into the start of `out`, which is as long as the word. Returns whether it passes the CRC."""
+    for i in range(word.size):
+        out[i] = word[i]
+    transform_word(out, outer.bounds)
+    for i in range(outer.free.size):
+        out[i] = out[outer.free[i]]
+    return remainder(out[: outer.free.size], outer.crc_bits, outer.polynomial, outer.initial) == 0

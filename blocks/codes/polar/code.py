@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from ...support.arrays import Bits, Floats, read_only, rows
 from ...support.checks import as_bits, real_number, whole_number
 from ...support.errors import InputError
-from ..llrs import as_finite_llrs
+from ..llrs import as_finite_llrs, as_llrs
 from .construction import bit_channel_log_snr
 from .list_decoder import MAX_LIST_SIZE, Survivors, list_decode
-from .sc_decoder import sc_decode
+from .sc_decoder import sc_decode, sc_survivors
 from .transform import transform_levels
 
 MAX_LENGTH = 65536
@@ -77,11 +77,12 @@ class PolarCode:
         The default min-sum rule ignores the scale of the LLRs. `exact` is slower, needs true LLRs,
         and gains a little at low rates.
         """
-        received = as_finite_llrs(llr, self.n)
+        received = as_llrs(llr, self.n)
         list_size = whole_number(list_size, "list_size", 1, MAX_LIST_SIZE)
-        frames = rows(received)
-        if list_size == 1 and not exact:
-            return sc_decode(frames, self.free_before, self.free).reshape(*received.shape[:-1], self.k)
+        if list_size == 1:
+            bits = sc_decode(received.reshape(-1, self.n), self.free_before, self.free, exact)
+            return bits.reshape(*received.shape[:-1], self.k)
+        frames = rows(as_finite_llrs(received, self.n))
         out = np.empty((len(frames), self.k), np.uint8)
         for chunk in self.chunks(len(frames), list_size):
             found = self.survivors(frames[chunk], list_size, exact)
@@ -95,6 +96,8 @@ class PolarCode:
 
     def survivors(self, llr: Floats, list_size: int, exact: bool) -> Survivors:
         """The whole list, for finite LLRs (frames, n)."""
+        if list_size == 1:
+            return sc_survivors(llr, self.free_before, exact)
         return list_decode(llr, self.free_before, list_size, exact)
 
 

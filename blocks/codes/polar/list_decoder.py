@@ -3,6 +3,7 @@
 The decoder walks the code's tree from left to right. A node's LLRs are stored as a matrix with a column
 per path, so one loop serves the whole list. Paths are never copied when the list changes: each finished
 node records the `origin` of its columns, and its parent looks its own data up through that record.
+Loops run in whole vectors, so each node has a vector's worth of room after it.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from ...support.arrays import Bits, Doubles, Floats, Indices, read_only
 from ...support.errors import InputError
 from ...support.jit import inline, kernel, subroutine
+from ...support.simd import WIDE, load_wide, store
 from ..softbits import LN2, ZERO, add_logs, box_plus, min_sum
 from .path_selection import Paths, Prices, choose, decide_all, hard_decisions_suffice, price_branches
 
@@ -46,12 +48,12 @@ def new_workspace(n: int, list_size: int) -> Workspace:
         raise InputError(f"a list of {list_size} is too large for length {n}; use {MAX_LIST_SYMBOLS // n} or less")
     heights = n.bit_length()
     return Workspace(
-        soft=np.empty(2 * n * list_size, np.float32),
-        hard=np.empty((2, 2 * n * list_size), np.uint8),
+        soft=np.zeros(2 * n * list_size + heights * WIDE, np.float32),
+        hard=np.empty((2, 2 * n * list_size + WIDE), np.uint8),
         origin=np.empty((2, heights, list_size), np.uint32),
         entered=np.empty(heights, np.int64),
         finished=np.empty(heights, np.int64),
-        prices=Prices(*[np.empty(2 * list_size, np.float32) for _ in Prices._fields]),
+        prices=Prices(*np.zeros((len(Prices._fields), 2 * list_size + 2 * WIDE), np.float32)),
     )
 
 
@@ -92,7 +94,7 @@ def root_views(workspace: Workspace, n: int, room: int) -> tuple[Floats, Bits, P
 
     They are the input LLRs, the decoded codewords, the input path that each came from, and the paths' costs.
     """
-    llr, codewords = workspace.soft[n * room :], workspace.hard[_LEFT, n * room :]
+    llr, codewords = workspace.soft[_place(_log2(n), room) :], workspace.hard[_LEFT, n * room :]
     return llr, codewords, workspace.origin[_LEFT, _log2(n)], workspace.prices.paths
 
 
@@ -100,7 +102,7 @@ def root_views(workspace: Workspace, n: int, room: int) -> tuple[Floats, Bits, P
 def walk(workspace: Workspace, free_before: Indices, width: int, room: int, exact: bool) -> float:
     """Grow `width` paths, each with its own LLRs and cost, into `room`. Returns the dropped log-probability.
 
-    A node of `size` positions keeps its data at offset size * room, and its records at log2(size).
+    A node of `size` positions keeps its word at offset size * room, and its records at its height, log2(size).
     """
     soft, hard, origin, entered, finished, prices = workspace
     costs = prices.paths
@@ -112,21 +114,22 @@ def walk(workspace: Workspace, free_before: Indices, width: int, room: int, exac
     while True:
         entered[height] = width
         side = (start >> height) & 1
-        node, bits, moved = soft[size * room : size * (room + width)], hard[side, size * room :], origin[side, height]
+        node = soft[_place(height, room) :][: size * width]
+        bits, moved = hard[side, size * room :], origin[side, height]
         free = free_before[start + size] - free_before[start]
         if free == size and width == room and hard_decisions_suffice(node, costs[:width], prices, exact):
             lost = decide_all(node, costs[:width], prices, moved, bits, exact)
         elif free <= 1 and free_before[start + size - 1] == free_before[start]:
             # All frozen, or a repetition code: the word is all zeros or all ones.
             branches = prices.branches[: (1 + free) * width]
-            price_branches(node, costs[:width], prices.branches, exact)
+            price_branches(node, costs[:width], prices, exact)
             keep = min(room, branches.size)
             lost = choose(branches, width, keep, prices, moved, bits, exact)
             width = keep
             _repeat_first_row(bits[: size * width], width)
         else:
             size, height = size >> 1, height - 1
-            _left_llrs(node, soft[size * room : size * (room + width)], exact)
+            _left_llrs(node, soft[_place(height, room) :], exact)
             continue
         if lost > -math.inf:
             # Each frozen bit still to come would have halved a dropped path's probability.
@@ -146,9 +149,19 @@ def walk(workspace: Workspace, free_before: Indices, width: int, room: int, exac
         if size == n:
             return dropped
         finished[height] = width
-        parent, left, moved = soft[2 * size * room :], hard[_LEFT, size * room :], origin[_LEFT, height, :width]
-        _right_llrs(parent, entered[height + 1], left, moved, size, soft[size * room :])
+        parent, left, moved = (
+            soft[_place(height + 1, room) :],
+            hard[_LEFT, size * room :],
+            origin[_LEFT, height, :width],
+        )
+        _right_llrs(parent, entered[height + 1], left, moved, size, soft[_place(height, room) :])
         start += size
+
+
+@inline
+def _place(height: int, room: int) -> int:
+    """Where the LLRs of a node of 2^height positions are."""
+    return (room << height) + WIDE * height
 
 
 @inline
@@ -161,22 +174,18 @@ def _log2(n: int) -> int:
 
 @inline
 def _left_llrs(parent: Floats, child: Floats, exact: bool) -> None:
-    lower = parent[child.size :]
-    if exact:
-        for i in range(child.size):
-            child[i] = box_plus(parent[i], lower[i])
-    else:
-        for i in range(child.size):
-            child[i] = min_sum(parent[i], lower[i])
+    half = parent.size >> 1
+    for i in range(0, half, WIDE):
+        upper, lower = load_wide(parent, i), load_wide(parent, half + i)
+        store(child, i, box_plus(upper, lower) if exact else min_sum(upper, lower))
 
 
 @inline
 def _right_llrs(parent: Floats, columns: int, left: Bits, moved: Paths, size: int, child: Floats) -> None:
     width = moved.size
     if _unmoved(moved, columns):
-        lower = parent[size * width :]
-        for i in range(size * width):
-            child[i] = lower[i] + (-parent[i] if left[i] else parent[i])
+        for i in range(0, size * width, WIDE):
+            store(child, i, load_wide(parent, size * width + i) + load_wide(parent, i) * (1 - 2 * load_wide(left, i)))
         return
     for i in range(size):
         upper, lower = parent[i * columns :], parent[(size + i) * columns :]

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Bits, Floats
-from ...support.jit import inline
-from ..softbits import ZERO, decision_cost, exp_minus, larger, smaller
+from ...support.jit import inline, subroutine
+from ...support.simd import WIDE, larger, load_wide, only_first, smaller, splat_wide, store, total
+from ..softbits import ZERO, decision_cost, exp_minus
 
 Paths = NDArray[np.uint32]
 
 
 class Prices(NamedTuple):
-    """Costs, as -log P, with room for two branches of each path."""
+    """Costs, as -log P, with room for two branches of each path, and two vectors more."""
 
     paths: Floats
     branches: Floats
@@ -30,14 +31,13 @@ def hard_decisions_suffice(node: Floats, costs: Floats, prices: Prices, exact: b
     """
     width = costs.size
     decided, others = prices.branches, prices.others
-    for path in range(width):
-        decided[path], others[path] = ZERO, np.inf
-    for first in range(0, node.size, width):
-        llr = node[first:]
-        if exact:
-            for path in range(width):
-                decided[path] += decision_cost(llr[path])
-        else:
+    if exact:
+        _sum_columns(node, width, exact, decided, others, prices.spare)
+    else:
+        for path in range(width):
+            decided[path], others[path] = ZERO, np.inf
+        for first in range(0, node.size, width):
+            llr = node[first:]
             for path in range(width):
                 others[path] = smaller(others[path], abs(llr[path]))
     worst_kept = -np.float32(np.inf)
@@ -62,18 +62,38 @@ def decide_all(node: Floats, costs: Floats, prices: Prices, origin: Paths, bits:
 
 
 @inline
-def price_branches(node: Floats, costs: Floats, branches: Floats, exact: bool) -> None:
-    """The cost of each path if the node is all zeros, then of each if it is all ones."""
+def price_branches(node: Floats, costs: Floats, prices: Prices, exact: bool) -> None:
+    """Into `prices.branches`: the cost of each path if the node is all zeros, then of each if it is all ones."""
     width = costs.size
-    zeros, ones = branches[:width], branches[width:]
+    decided, against_zeros, against_ones = prices.branches, prices.others, prices.spare
+    _sum_columns(node, width, exact, decided, against_zeros, against_ones)
     for path in range(width):
-        zeros[path] = ones[path] = costs[path]
-    for first in range(0, node.size, width):
-        llr = node[first:]
-        for path in range(width):
-            both = decision_cost(llr[path]) if exact else ZERO
-            zeros[path] += both + larger(-llr[path], ZERO)
-            ones[path] += both + larger(llr[path], ZERO)
+        either = costs[path] + decided[path]
+        prices.branches[path] = either + against_zeros[path]
+        prices.branches[width + path] = either + against_ones[path]
+
+
+@subroutine
+def _sum_columns(node: Floats, width: int, exact: bool, decided: Floats, negative: Floats, positive: Floats) -> None:
+    """For each path: what its hard decisions cost, and the sizes of its negative and of its positive LLRs.
+
+    A vector holds as many whole rows of a short list as fit. Their lanes are added up at the end.
+    """
+    stride = min(node.size, width * max(1, WIDE // width))
+    for lane in range(0, stride, WIDE):
+        costs = below = above = splat_wide(ZERO)
+        for first in range(lane, node.size, stride):
+            llr = only_first(node.size - first, load_wide(node, first))
+            below, above = below + larger(-llr, ZERO), above + larger(llr, ZERO)
+            if exact:
+                costs += only_first(node.size - first, decision_cost(llr))
+        store(decided, lane, costs)
+        store(negative, lane, below)
+        store(positive, lane, above)
+    for lane in range(stride - 1, width - 1, -1):
+        decided[lane - width] += decided[lane]
+        negative[lane - width] += negative[lane]
+        positive[lane - width] += positive[lane]
 
 
 @inline
@@ -106,12 +126,12 @@ def choose(branches: Floats, width: int, keep: int, prices: Prices, origin: Path
 
 @inline
 def _log_probability(costs: Floats) -> float:
-    least, mass = costs[0], ZERO
+    least, mass = costs[0], splat_wide(ZERO)
     for i in range(costs.size):
         least = smaller(least, costs[i])
-    for i in range(costs.size):
-        mass += exp_minus(costs[i] - least)
-    return math.log(mass) - float(least)
+    for i in range(0, costs.size, WIDE):
+        mass += only_first(costs.size - i, exp_minus(load_wide(costs, i) - least))
+    return math.log(total(mass)) - float(least)
 
 
 @inline

@@ -16,8 +16,13 @@ def transform_levels(words: Bits, bounds: Indices) -> None:
 @kernel
 def _transform_rows(words: Bits, bounds: Indices) -> None:
     for word in words:
-        for level in range(bounds.size - 1):
-            _transform(word[bounds[level] : bounds[level + 1]])
+        transform_word(word, bounds)
+
+
+@inline
+def transform_word(word: Bits, bounds: Indices) -> None:
+    for level in range(bounds.size - 1):
+        _transform(word[bounds[level] : bounds[level + 1]])
 
 
 @inline

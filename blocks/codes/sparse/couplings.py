@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Doubles, Floats, Indices, read_only
+from ...support.arrays import Doubles, Floats, Indices, aligned_zeros, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
@@ -13,7 +13,6 @@ from ...support.simd import load, multiply_add, splat, store
 from ..llrs import frame_norm
 from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
-from .lanes import aligned_zeros
 
 
 class SparseCouplings(NamedTuple):

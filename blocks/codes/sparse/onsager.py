@@ -14,11 +14,10 @@ import numpy as np
 
 from ...support.arrays import Bits, Doubles, Floats
 from ...support.jit import inline, subroutine
-from ..cm.onsager import Effort, Scratch, Window, pool_ties, tied_entropy
+from ..cm.onsager import Effort, Scratch, Window, group_llrs, pool_ties, set_ties, tied_entropy
 from ..softbits import HALF, ONE, ZERO, mean_sign
 from .couplings import SparseCouplings
 from .diagonals import ring_size
-from .lanes import aligned_zeros
 from .sums import Heard, hear_pairs, hear_triples, symbol_energy
 
 _TINY = np.float32(1e-20)
@@ -26,7 +25,7 @@ _TINY = np.float32(1e-20)
 
 def new_scratch(couplings: SparseCouplings) -> Scratch:
     """`u` is a ring. `product` holds the pull, and `field` the echo."""
-    return Scratch(*aligned_zeros(len(Scratch._fields), ring_size(couplings.nodes)))
+    return Scratch.of_size(ring_size(couplings.nodes))
 
 
 @subroutine
@@ -47,7 +46,6 @@ def settle_paths(
     """
     start, length, ties = window
     nodes = couplings.nodes
-    h, pooled, means = scratch.h[start:nodes], scratch.pooled[start:nodes], scratch.u[start:nodes]
     best = -math.inf
     for path in range(len(words)):
         best = max(best, energies[path])
@@ -58,20 +56,18 @@ def settle_paths(
             continue
         for i in range(start):
             scratch.u[i] = scratch.u[nodes + i] = 1 - 2 * np.int32(words[path, i])
-        offsets = words[path, start : start + length]
-        _settle(couplings, slot, window, offsets, effort, scratch)
+        set_ties(words[path], window, scratch)
+        _settle(couplings, slot, window, effort, scratch)
         mean, variance = symbol_energy(couplings.weave, couplings.rows[slot], scratch.u)
-        entropy = tied_entropy(pooled, means, window)
+        entropy = tied_entropy(window, nodes, scratch)
         energies[path] = mean / 2 + couplings.softening[slot] * variance / 8 + entropy
-        pool_ties(h, offsets, llr[path, : length // ties], pooled)
+        group_llrs(window, nodes, scratch, llr[path])
 
 
 @inline
-def _settle(
-    couplings: SparseCouplings, slot: int, window: Window, offsets: Bits, effort: Effort, scratch: Scratch
-) -> None:
+def _settle(couplings: SparseCouplings, slot: int, window: Window, effort: Effort, scratch: Scratch) -> None:
     """Iterate on the LLRs h of the unknown nodes, from nothing but their direct symbols."""
-    start, length, ties = window
+    start = window.start
     nodes, rows = couplings.nodes, couplings.rows[slot]
     field, h, pooled = rows[0, start:nodes], scratch.h[start:nodes], scratch.pooled[start:nodes]
     means, again, previous = scratch.u[start:nodes], scratch.u[nodes + start :], scratch.previous[start:nodes]
@@ -82,7 +78,7 @@ def _settle(
         h[i] = field[i]
         means[i] = ZERO
     for iteration in range(effort.wandering + effort.iterations):
-        pool_ties(h, offsets, scratch.groups[: length // ties], pooled)
+        pool_ties(window, nodes, scratch)
         for i in range(h.size):
             previous[i] = means[i]
             means[i] = mean_sign(pooled[i])

@@ -9,10 +9,9 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ...support.jit import inline
-from ...support.simd import load, multiply_add, splat, store, total
+from ...support.simd import Lanes, load, multiply_add, splat, store, total
 from ..softbits import ONE, TWO, ZERO
 from .diagonals import OCTET, Weave
-from .lanes import Lanes, minus, plus, times
 
 
 class Heard(NamedTuple):
@@ -41,8 +40,8 @@ def hear_pairs(weave: Weave, rows: Floats, u: Floats, start: int, heard: Heard) 
 
 @inline
 def _pair(z: Lanes, u: Lanes, pull: Lanes, echo: Lanes) -> tuple[Lanes, Lanes]:
-    zu = times(z, u)
-    return plus(pull, zu), multiply_add(minus(z, zu), plus(z, zu), echo)
+    zu = z * u
+    return pull + zu, multiply_add(z - zu, z + zu, echo)
 
 
 @inline
@@ -74,9 +73,9 @@ def hear_triples(weave: Weave, rows: Floats, u: Floats, start: int, persistence:
 @inline
 def _triple(z: Lanes, u: Lanes, v: Lanes, sums: tuple[Lanes, Lanes, Lanes]) -> tuple[Lanes, Lanes, Lanes]:
     pull, one_sure, both_sure = sums
-    zu, zv = times(z, u), times(z, v)
-    zuv = times(zu, v)
-    return plus(pull, zuv), multiply_add(zu, zu, multiply_add(zv, zv, one_sure)), multiply_add(zuv, zuv, both_sure)
+    zu, zv = z * u, z * v
+    zuv = zu * v
+    return pull + zuv, multiply_add(zu, zu, multiply_add(zv, zv, one_sure)), multiply_add(zuv, zuv, both_sure)
 
 
 @inline
@@ -88,7 +87,6 @@ def _on_ring(place: int, nodes: int) -> int:
 def symbol_energy(weave: Weave, rows: Floats, u: Floats) -> tuple[float, float]:
     """The sum over all symbols of z times its mean sign, and of z^2 times the variance that no one node explains."""
     mean = variance = 0.0
-    one = splat(ONE)
     means = splat(ZERO)
     for i in range(0, weave.nodes, OCTET):
         means = multiply_add(load(rows[0], i), load(u, i), means)
@@ -98,9 +96,9 @@ def symbol_energy(weave: Weave, rows: Floats, u: Floats) -> tuple[float, float]:
         means = variances = splat(ZERO)
         for i in range(0, weave.nodes, OCTET):
             zi, a, b = load(z, i), load(u, i), load(second, i)
-            means = multiply_add(zi, times(a, b), means)
-            both_open = times(minus(one, times(a, a)), minus(one, times(b, b)))
-            variances = multiply_add(times(zi, zi), both_open, variances)
+            means = multiply_add(zi, a * b, means)
+            both_open = (ONE - a * a) * (ONE - b * b)
+            variances = multiply_add(zi * zi, both_open, variances)
         mean += total(means)
         variance += total(variances)
     for diagonal in range(len(weave.triple_shifts)):
@@ -109,12 +107,12 @@ def symbol_energy(weave: Weave, rows: Floats, u: Floats) -> tuple[float, float]:
         means = variances = splat(ZERO)
         for i in range(0, weave.nodes, OCTET):
             zi, a, b, c = load(z, i), load(u, i), load(second, i), load(third, i)
-            ab = times(a, b)
-            means = multiply_add(zi, times(ab, c), means)
-            both_sure = times(ab, ab)
-            one_sure = multiply_add(both_sure, splat(-TWO), multiply_add(a, a, times(b, b)))
-            two_open = minus(minus(one, both_sure), times(times(c, c), one_sure))
-            variances = multiply_add(times(zi, zi), two_open, variances)
+            ab = a * b
+            means = multiply_add(zi, ab * c, means)
+            both_sure = ab * ab
+            one_sure = multiply_add(both_sure, splat(-TWO), multiply_add(a, a, b * b))
+            two_open = ONE - both_sure - c * c * one_sure
+            variances = multiply_add(zi * zi, two_open, variances)
         mean += total(means)
         variance += total(variances)
     return mean, variance

@@ -10,7 +10,6 @@ from ..llrs import frame_norm
 from ..softbits import ONE, ZERO, mean_sign
 from .couplings import frame_gain
 from .diagonals import OCTET, Weave, ring_size
-from .lanes import times
 
 
 def encode_sums(nodes: Bits, weave: Weave) -> Bits:
@@ -56,7 +55,7 @@ def sum_agreement(weave: Weave, llr: Floats, ring: Floats) -> float:
     sums = splat(ZERO)
     for octet in range(whole):
         a, b, c = _addends(ring, weave, octet)
-        sums = multiply_add(times(load(a, 0), load(b, 0)), times(load(c, 0), load(llr, OCTET * octet)), sums)
+        sums = multiply_add(load(a, 0) * load(b, 0), load(c, 0) * load(llr, OCTET * octet), sums)
     correlation = float(total(sums))
     for i in range(llr.size % OCTET):
         a, b, c = _addends(ring, weave, whole)

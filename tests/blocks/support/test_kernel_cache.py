@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from psilink.blocks.support import compile_progress, jit
+from psilink.blocks.support.compile_progress import CompileProgress, showing_compilation
 from psilink.blocks.support.kernel_cache import default_folder
 
 FILES = {
@@ -41,12 +43,21 @@ def test_an_installed_psilink_leaves_nothing_in_site_packages(monkeypatch, tmp_p
     assert default_folder(Path("clone/blocks/x.py")) == ""
 
 
-def test_a_compilation_that_cannot_be_kept_is_not_said_to_happen_once():
-    from psilink.blocks.support.jit import kernel, on_first_compile
+def test_progress_is_shown_only_when_asked_for_and_says_if_it_cannot_be_kept(monkeypatch, capsys):
+    def compile_one():
+        monkeypatch.setattr(jit, "_progress", CompileProgress())
+        namespace = {"__name__": "mine"}
+        exec("def twice(x): return 2 * x", namespace)  # numba finds no cache folder for a function without a file
+        assert jit.kernel(namespace["twice"])(21) == 42
+        return capsys.readouterr().err
 
-    namespace = {}
-    exec("def twice(x): return 2 * x", namespace)  # numba finds no cache folder for a function without a file
-    said = []
-    with on_first_compile(lambda: said.append("once"), lambda: said.append("every run")):
-        kernel(namespace["twice"])(21)
-    assert said == ["every run"]
+    monkeypatch.setattr(jit, "kernels", [])
+    monkeypatch.setattr(compile_progress, "_SECONDS_BETWEEN_LINES", 0)
+    announced = []
+    with jit.on_first_compile(lambda: announced.append(1)):
+        assert compile_one() == ""
+        with showing_compilation():
+            said = compile_one()
+    assert "as on every run" in said
+    assert "Compiling kernel 1, mine.twice" in said
+    assert announced == [1]

@@ -7,11 +7,13 @@ import numba
 import numpy as np
 import pytest
 
-from psilink.blocks.codes.cm import couplings
+from psilink.blocks.codes.cm import matrix
+from psilink.blocks.codes.lte import tail_biting
 from psilink.blocks.codes.polar import list_decoder as polar_list
+from psilink.blocks.codes.softbits import box_plus
 from psilink.blocks.codes.sparse import diagonals, sums
 from psilink.blocks.radio import filters, line_sums, noise
-from psilink.blocks.support.jit import _OPTIONS
+from psilink.blocks.support.jit import _OPTIONS, inline
 
 FLOATS = np.ones(64, np.float32)
 ROWS = FLOATS.reshape(8, 8)
@@ -20,14 +22,26 @@ WEAVE = diagonals.weave(diagonals.Diagonals(64, 1, 1, 1, 8), 8)
 # An operation on several floats at once: AVX2 and wider, or NEON.
 PACKED = r"\bv(fn?m(add|sub)\d+|mul|min)ps\s.*[yz]mm|\bf(mla|mul|min\w*)(\.4s|\s+v\d+\.4s)"
 
+# Products of pairs of 16-bit integers, added up: AVX2 and wider, or NEON.
+PAIRED = r"\bvp(maddwd|dpwssd)\s.*[yz]mm|\bsm(ull|lal)2?[.\s]"
+
+
+@inline
+def exact_box_plus(a, b):
+    """A plain loop over helpers, which the compiler is to vectorise by itself."""
+    for i in range(a.size):
+        a[i] = box_plus(a[i], b[i])
+
 
 @pytest.mark.parametrize(
     ("function", "arguments"),
     [
-        (couplings.multiply, (np.zeros((64, 64), np.int8), 0, 64, FLOATS, FLOATS)),
+        (matrix.multiply, (np.zeros((1, 32, 128), np.int8), 0, 64, FLOATS, np.zeros(64, np.int16), FLOATS)),
         (polar_list._left_llrs, (FLOATS, FLOATS[:32], True)),
         (sums.hear_pairs, (WEAVE, ROWS, FLOATS, 0, sums.Heard(FLOATS, FLOATS))),
         (sums.hear_triples, (WEAVE, ROWS, FLOATS, 0, np.float32(1), sums.Heard(FLOATS, FLOATS))),
+        (exact_box_plus, (FLOATS, FLOATS)),
+        (tail_biting._viterbi, (FLOATS, ROWS, FLOATS, FLOATS, ROWS.astype(np.uint8))),
         (noise._add_noise, (ROWS, np.float32(1), np.uint64(0), np.arange(8), ROWS)),
         (line_sums._comb_power, (CUBE, np.arange(2), CUBE.astype(np.complex64), ROWS, CUBE)),
         (filters._mix, (FLOATS, 0.0, 0.0, 0.0, FLOATS)),
@@ -39,4 +53,7 @@ def test_hot_loops_use_vector_instructions(function, arguments):
         pytest.skip("this processor has no AVX2")
     uncached = numba.njit(**_OPTIONS)(function.py_func)
     uncached.compile(tuple(map(numba.typeof, arguments)))
-    assert len(re.findall(PACKED, uncached.inspect_asm(uncached.signatures[0]))) >= 4
+    assert (
+        len(re.findall(PAIRED if function is matrix.multiply else PACKED, uncached.inspect_asm(uncached.signatures[0])))
+        >= 4
+    )

@@ -4,7 +4,8 @@ import pytest
 from psilink.blocks import InputError
 from psilink.blocks.codes import BareCm, CmCode
 from psilink.blocks.codes.cm.code import encode_pairs
-from psilink.blocks.codes.cm.couplings import Couplings, agreement
+from psilink.blocks.codes.cm.couplings import STEPS_PER_RMS, Couplings, agreement
+from psilink.blocks.codes.cm.matrix import multiply, padded
 from psilink.blocks.codes.cm.onsager import onsager
 from psilink.blocks.simulation import simulate
 from psilink.blocks.support.jit import kernel
@@ -55,6 +56,36 @@ def test_free_energy_and_llrs_match_a_sum_over_all_words(ties):
     # Mean-field theory on twelve nodes is close, not exact.
     np.testing.assert_allclose(ours, exact[:size], atol=0.2, rtol=0.06)
     assert energy == pytest.approx(np.logaddexp.reduce(likelihoods), abs=0.4)
+
+
+@kernel
+def product(matrix, first, last, u, rounded, out):
+    multiply(matrix, first, last, u, rounded, out)
+
+
+@pytest.mark.parametrize(("m", "first", "last"), [(2, 0, 2), (63, 7, 63), (64, 0, 33), (65, 64, 65), (200, 71, 200)])
+def test_the_matrix_product_is_that_of_the_rounded_llrs(m, first, last):
+    rng = np.random.default_rng(m)
+    couplings = Couplings.empty(1, m, 0)
+    couplings.matrix[...] = 99  # what a slot held before must not matter
+    llr = rng.standard_normal((1, CmCode(m).n), np.float32)
+    couplings.fill(np.arange(1), llr)
+    steps = np.rint(llr[0] * np.float32(STEPS_PER_RMS / couplings.rms[0])).clip(-127, 127)
+    u, rounded, out = (np.zeros(padded(m), kind) for kind in (np.float32, np.int16, np.float32))
+    u[first:last] = rng.uniform(-1, 1, last - first)
+    product(couplings.matrix[0], first, last, u, rounded, out)
+    plain = 2 * reference.half_llr_matrix(steps, m)[1:, 1:] @ u[:m]
+    np.testing.assert_allclose(out[first:m], plain[first:], atol=0.05)
+    np.testing.assert_allclose(couplings.field[0, :m], llr[0, :m], rtol=1e-5)
+    assert not out[m:].any()
+
+
+def test_the_matrix_product_does_not_overflow_in_a_long_code():
+    m = 2048
+    matrix = np.full((m // 64, m // 2, 128), 127, np.int8)
+    out = np.zeros(m, np.float32)
+    product(matrix, 0, m, np.ones(m, np.float32), np.zeros(m, np.int16), out)
+    assert (out == 127 * m).all()
 
 
 def test_agreement_is_the_normalised_correlation():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from psilink.blocks import InputError
@@ -40,12 +40,57 @@ def test_kernels_agree_with_the_plain_decoder(depth, list_size, exact, mean, see
         assert ours.dropped[0] == pytest.approx(dropped, abs=1e-3)
 
 
-@pytest.mark.parametrize("n", [2, 16, 256])
-def test_sc_across_frames_is_a_list_of_one(n):
-    polar = PolarCode.design(n, n // 2, 0)
-    _, llr = noisy_frames(polar, 0, 37)
-    plain = polar.message_of(list_decode(llr, polar.free_before, 1, exact=False).codewords[:, 0])
-    np.testing.assert_array_equal(polar.decode(llr, list_size=1), plain)
+@given(st.integers(1, 7), st.sampled_from([1, 16, 21]), st.booleans(), st.integers(0, 15), st.integers(0, 10**6))
+def test_sc_agrees_with_the_plain_decoder_in_any_lane(depth, frames, exact, offset, seed):
+    rng, n = np.random.default_rng(seed), 1 << depth
+    at_random = np.flatnonzero(rng.random(n) < np.linspace(0.95, -0.3, n))
+    polar = PolarCode(n, at_random) if seed % 2 else PolarCode.design(n, rng.integers(n + 1), 0)
+    llr = rng.normal(2, 2, offset + frames * n).astype(np.float32)[offset:].reshape(frames, n)
+    bits, found, row = polar.decode(llr, 1, exact), polar.survivors(llr, 1, exact), rng.integers(frames)
+    plain, dropped = reference.polar_list(llr[row], set(polar.frozen), 1, exact)
+    least_sure = min((abs(x) for x in sc_llrs(llr[row], polar, next(iter(plain)), exact)), default=1)
+    assume(least_sure > 1e-4)  # below that, float32 may decide otherwise
+    assert {tuple(found.codewords[row, 0]): found.costs[row, 0]} == pytest.approx(plain, abs=1e-3)
+    assert tuple(polar.encode(bits[row])) in plain
+    floor = -found.costs[row, 0] - 15  # the kernels' probabilities level off
+    assert np.logaddexp(found.dropped[row], floor) == pytest.approx(
+        np.logaddexp(dropped, floor) if exact else floor, abs=0.02
+    )
+
+
+def sc_llrs(llr, polar, codeword, exact):
+    u = np.array(codeword) @ reference.generator_matrix(polar.n) % 2
+    xor = reference.box_plus if exact else reference.min_sum
+    return [reference.next_bit_llr(llr.astype(float), list(u[:position]), xor) for position in polar.free]
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("frames", [3, 37])
+@pytest.mark.parametrize(("n", "k"), [(256, 250), (1024, 512), (4096, 148)])
+def test_sc_on_long_codes_is_a_list_of_one(n, k, frames, exact):
+    polar = PolarCode.design(n, k, 2 + 10 * np.log10(k / n))
+    _, llr = noisy_frames(polar, 2, frames)
+    plain = list_decode(llr, polar.free_before, 1, exact)
+    np.testing.assert_array_equal(polar.decode(llr, 1, exact), polar.message_of(plain.codewords[:, 0]))
+    for ours, theirs in zip(polar.survivors(llr, 1, exact), plain, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-2)
+
+
+@pytest.mark.parametrize("frames", [1, 16])
+def test_sc_keeps_parity_when_llrs_are_equally_unsure(frames):
+    llr = np.ones((frames, 64))
+    llr[:, [20, 40, 41]] = -1
+    polar = PolarCode(64, [0])
+    assert ((polar.encode(polar.decode(llr, 1)) != (llr < 0)).sum(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize("frames", [1, 20])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_sc_refuses_an_llr_that_is_not_finite(frames, bad):
+    llr = np.ones((frames, 32), np.float32)
+    llr[-1, -1] = bad
+    with pytest.raises(InputError, match="NaN or infinity"):
+        PolarCode(32, range(31)).decode(llr, 1)
 
 
 def test_a_full_list_is_maximum_likelihood():

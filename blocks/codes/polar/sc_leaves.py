@@ -1,0 +1,77 @@
+"""The nodes that successive cancellation decides in one step.
+
+A node has `count` LLRs: a row for each position, and a column for each of `width` frames, which is 1 or `WIDE`.
+Its word goes into `hard`, which is zero there, from bit `first` on.
+"""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from ...support.arrays import Doubles, Floats
+from ...support.jit import inline
+from ...support.simd import WIDE, larger, least, load_wide, negatives, only_first, smaller, splat_wide, store, total
+from ..softbits import LN2, ZERO, decision_cost
+from .packed_bits import Packed, flip, has_odd_weight
+
+_HUGE = np.float32(3e38)
+
+
+@inline
+def decide_each(node: Floats, count: int, hard: Packed, first: int) -> None:
+    """No position is frozen."""
+    for i in range(0, count, WIDE):
+        flip(hard, first + i, min(WIDE, count), negatives(load_wide(node, i)))
+
+
+@inline
+def decide_repetition(node: Floats, count: int, width: int, hard: Packed, first: int) -> None:
+    """Only the last position is free, so the word is all zeros or all ones."""
+    sums = only_first(count, load_wide(node, 0))
+    for i in range(WIDE, count, WIDE):
+        sums += load_wide(node, i)
+    ones = negatives(sums if width > 1 else splat_wide(total(sums)))
+    for i in range(0, count, WIDE):
+        flip(hard, first + i, min(WIDE, count), ones)
+
+
+@inline
+def decide_with_parity(node: Floats, count: int, width: int, hard: Packed, first: int) -> None:
+    """Only the first position is frozen, so the word has even weight. If it has not, its least sure bit is wrong."""
+    odd, margins = uint64(0), splat_wide(_HUGE)
+    for i in range(0, count, WIDE):
+        llr = load_wide(node, i)
+        odd ^= negatives(only_first(count, llr))
+        margins = smaller(margins, abs(llr))
+    if width == 1:
+        odd = uint64(-1 if has_odd_weight(odd) else 0)
+        margins = splat_wide(least(count, margins))
+    for i in range(0, count, WIDE):
+        llr = load_wide(node, i)
+        wrong = odd & ~negatives(margins - abs(llr))
+        if width == 1:  # of equals, only the first
+            wrong &= (~wrong + uint64(1)) & uint64((1 << WIDE) - 1)
+            odd = uint64(0) if wrong else odd
+        odd &= ~wrong
+        flip(hard, first + i, min(WIDE, count), negatives(llr) ^ wrong)
+
+
+@inline
+def price(node: Floats, size: int, is_free: bool, exact: bool, prices: Doubles) -> None:
+    """Add a node to each frame's two prices: its path's cost, and the odds of all the words that it has left behind.
+
+    A free node leaves its other words behind. A frozen bit is expected to halve the probability of all of those.
+    """
+    width = len(prices)
+    sums = splat_wide(ZERO)
+    for i in range(0, size * width, WIDE):
+        llr = load_wide(node, i)
+        cost = splat_wide(ZERO) if is_free else larger(-llr, ZERO)
+        sums += only_first(size * width - i, cost + decision_cost(llr) if exact else cost)
+    store(node, 0, sums if width > 1 else splat_wide(total(sums)))  # its LLRs are no longer needed
+    own, halvings = (1.0, 0.0) if is_free else (0.0, LN2 * size)
+    for lane in range(width):
+        prices[lane, 0] += node[lane]
+        if exact:
+            prices[lane, 1] = (prices[lane, 1] + own) * math.exp(min(node[lane] - halvings, 700.0)) - own
