@@ -30,6 +30,7 @@ COMMANDS = (
     "design",
     "paper",
     "bench",
+    "warm",
 )
 _NAMES = {name.replace("_", "-"): name for name in COMMANDS}  # as they are typed
 
