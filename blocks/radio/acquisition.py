@@ -25,6 +25,7 @@ from .occupancy import Occupancy
 from .ranges import Grid, SearchRanges
 from .search import Fit, Search
 from .segments import Segments
+from .side_lobes import main_lobe
 from .sightings import Delivered, Sighting, Sightings
 from .timing import TimingSearch
 from .track import Track
@@ -251,15 +252,16 @@ class Acquisition:
 
     def _deliver(self, reading: Reading, sighting: Sighting, index: int) -> bool:
         """Cancel a reading that decoded, and pass it on unless it was before. Returns whether it cancelled."""
-        if reading.sent is None:
+        if (sent := reading.sent) is None:
             return False
+        reading = self._on_main_lobe(reading, sent, index)
         start = self._segments.origin(index) + reading.fit.start
         track = self._in_stream(reading.fit.track, index)
-        twin = self._sightings.twin(track, start, reading.sent)
+        twin = self._sightings.twin(track, start, sent)
         if twin.cancellations >= _MOST_CANCELLATIONS if twin else self._sightings.is_remnant(start, reading):
             sighting.reading = None
             return False
-        cancelled = cancel(self._segments[index], self.burst, self.grid.samples_per_symbol, reading.fit, reading.sent)
+        cancelled = cancel(self._segments[index], self.burst, self.grid.samples_per_symbol, reading.fit, sent)
         self._segments.note_cancelled(start, cancelled.energy)
         self._sightings.note_cancelled(sighting, track)
         if twin:
@@ -268,9 +270,18 @@ class Acquisition:
             if esn0_from_ebn0(cancelled.ebn0_db, self.burst.k, self.burst.slots) > 0:
                 for segment in self._segments.overlaps(start):
                     self._occupancy.excuse(segment)
-            self._sightings.delivered.append(Delivered(track, start, reading.sent))
+            self._sightings.delivered.append(Delivered(track, start, sent))
             self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
         return True
+
+    def _on_main_lobe(self, reading: Reading, sent: Floats, index: int) -> Reading:
+        segment = self._segments[index]
+        if fit := main_lobe(segment, self.burst, self.grid, reading.fit, sent):
+            for view in self._weigher.plain(np.pad(segment, (0, self._segments.length - segment.size))):
+                again = read_burst(view, self.burst, self.grid, fit, self._decoder)
+                if again.sent is not None and np.array_equal(again.sent, sent):
+                    return again
+        return reading
 
     def _lost(self, settled_before: int, leaving: int) -> Iterator[Found]:
         for reading, index in self._sightings.lost(settled_before, leaving):

@@ -56,9 +56,11 @@ class ConverterWatch:
         self._seen += len(parts)
         at_a_rail = (parts == rails[0]) | (parts == rails[1])
         railed = np.flatnonzero(at_a_rail[:, 0] | at_a_rail[:, 1])
-        # A signal of constant power touches its extremes too: but only for a moment, and while its other part is zero.
+        # A signal of constant power touches its extremes too: but only for a moment, and while its other part is small.
         if parts[:, 1].any():
-            clipped = abs(parts[railed]).min(axis=1) > 0.1 * max(-rails[0], rails[1])
+            rail = max(-rails[0], rails[1])
+            is_full_scale = _FULL_SCALE < rail <= 1
+            clipped = abs(parts[railed]).min(axis=1) > (0.15 if is_full_scale else 0.3) * rail
         else:
             sizes = abs(samples[railed])
             clipped = (sizes > _FULL_SCALE) | ((samples[railed] == following[railed]) & (sizes > 0))

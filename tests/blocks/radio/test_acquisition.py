@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from psilink.blocks import BurstFinder, Tuner, drive_stream
 from psilink.blocks.radio.fading import fading_gains
 from psilink.blocks.radio.filters import mix
-from support.air import RATE, Scene
+from psilink.blocks.radio.noise import complex_noise
+from support.air import RATE, Scene, code_of
 
 pytestmark = pytest.mark.parametrize("waveform", ["iq", "msk"])
 
@@ -199,3 +201,17 @@ def test_noise_that_ends_in_silence_is_no_strong_candidate(waveform, share):
     segment[round(share * segment.size) :] = 0
     powers = [one.track.power for view in receiver._views(segment) for one in receiver.search.candidates(view)[0]]
     assert max(powers, default=0) < 25
+
+
+@pytest.mark.parametrize("ebn0_db", [45, 80])
+def test_a_strong_burst_is_placed_on_its_main_lobe_and_not_a_symbol_rate_away(waveform, ebn0_db):
+    code, rate, hertz = code_of("nb128"), 240_000, [9460, -19_263, 1140]
+    finder = BurstFinder(code, offset_hz=26_000, waveform=waveform)
+    words = 1 - 2.0 * code.encode(np.random.default_rng(0).integers(0, 2, (3, code.k)))
+    bursts = [mix(finder.burst.modulate(word, 16), 0, f / rate) for word, f in zip(words, hertz, strict=True)]
+    samples = np.concatenate([np.pad(burst, 3000) for burst in bursts])
+    samples += finder.burst.noise_power(ebn0_db, 16) ** 0.5 * complex_noise(0, 0, 0, samples.size)
+    tuned = drive_stream(Tuner(rate, finder.sample_rate, 0, finder.bandwidth), samples)
+    found = [*finder.acquisition.feed(tuned), *finder.acquisition.look_ahead(ended=True)]
+    assert [one.frequency_hz for one in found] == pytest.approx(hertz, abs=1)
+    assert all(one.ok and one.ebn0_db > 43 for one in found)

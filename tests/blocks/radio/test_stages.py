@@ -110,9 +110,10 @@ def test_dropouts_are_marked_however_the_stream_is_cut(piece):
 def test_clipping_is_told_from_a_constant_envelope():
     noise = complex_normal(100_000)
     clipped = noise.real.clip(-1.2, 1.2) + 1j * noise.imag.clip(-1.2, 1.2)
-    cases = noise, clipped, clipped.real, 1j ** RNG.integers(4, size=100_000)
+    in_eight_bits = np.round(64 * np.exp(0.7j * np.arange(100_000))) / 128
+    cases = noise, clipped, clipped.real, 1j ** RNG.integers(4, size=100_000), in_eight_bits
     shares = []
     for samples in cases:
         (watch := ConverterWatch()).without_dropouts(samples.astype(np.complex64))
         shares.append(watch.clipped_share)
-    assert shares == pytest.approx([0, 0.15, 0.09, 0], abs=0.02)
+    assert shares == pytest.approx([0, 0.11, 0.09, 0, 0], abs=0.02)
