@@ -1,5 +1,7 @@
 """From the options of a receiving command to its `BurstReceiver`, with the defaults that depend on the input."""
 
+from __future__ import annotations  # so that naming a block does not import it
+
 from psilink import blocks
 from psilink.blocks import InputError
 from psilink.blocks.codes import Code

@@ -1,9 +1,10 @@
 """The entry point of the psilink command. A command is imported only when it is needed."""
 
+import gc
 import importlib
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -55,7 +56,9 @@ def main() -> None:
     if words and words[0] in _NAMES:
         run_command(words[0], words[1:], f"psilink {words[0]}")
     else:  # help, the version, or a mistake
-        program(*(outline(f"psilink.tools.{name}", name, with_options=False) for name in COMMANDS))(words, "psilink")
+        with _loading():
+            outlines = [outline(f"psilink.tools.{name}", name, with_options=False) for name in COMMANDS]
+            program(*outlines)(words, "psilink")
 
 
 def run_command(name: str, arguments: list[str] | None = None, called: str | None = None) -> None:
@@ -64,11 +67,26 @@ def run_command(name: str, arguments: list[str] | None = None, called: str | Non
     from .applications import application
 
     name = name.replace("-", "_")
-    with suppress(Accepted):  # help and usage errors exit here, before anything slow is imported
-        application(outline(f"psilink.tools.{name}", name))(arguments, called)
-    from . import console
+    with _loading():
+        with suppress(Accepted):  # help and usage errors exit here, before anything slow is imported
+            application(outline(f"psilink.tools.{name}", name))(arguments, called)
+        from . import console
 
-    console.run(partial(application(_command(name)), arguments, called))
+        command = application(_command(name))
+    console.run(partial(command, arguments, called))
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Libraries last as long as the program, so the garbage collector need not search them: now, later, or at exit."""
+    is_first_command = "numpy" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if is_first_command:
+            gc.freeze()
+        gc.enable()
 
 
 if __name__ == "__main__":

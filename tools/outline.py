@@ -70,7 +70,8 @@ def _definitions(module: str) -> dict[str, ast.stmt]:
     """The statement that defines each name of a module of psilink's. Empty for any other module."""
     path = _source(module)
     statements = ast.parse(path.read_bytes()).body if path else []
-    return {name: statement for statement in statements for name in _bound(statement)}
+    lazy_exports = [line for block in statements if isinstance(block, ast.If) for line in block.body]
+    return {name: statement for statement in lazy_exports + statements for name in _bound(statement)}
 
 
 def _bound(statement: ast.stmt) -> set[str]:

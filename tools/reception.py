@@ -1,5 +1,7 @@
 """The blocks from an input to decoded frames. Every command that receives shares these."""
 
+from __future__ import annotations  # so that naming a block does not import it
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """What rx says at its end."""
 
+from __future__ import annotations  # so that naming a block does not import it
+
 from psilink import blocks
 from psilink.blocks import Block, RunStatus
 from psilink.blocks.payloads.files import ReceivedFile

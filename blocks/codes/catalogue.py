@@ -8,7 +8,6 @@ import numpy as np
 from ..support.errors import InputError
 from .code import Code
 from .multilevel.code import MultilevelCode, load_kernels
-from .rivals import BareCm, low_rate_polar, nbiot_downlink, nbiot_uplink, paper_scheme
 
 RIVAL_FORMS = {
     "turbo": "turbo:BITS[:SYMBOLS][xREPETITIONS]",
@@ -31,6 +30,8 @@ def load_code(name: str | PathLike[str], list_size: int | None = None, risk: flo
     family = str(name).partition(":")[0]
     if family not in RIVAL_FORMS or not isinstance(name, str):
         return MultilevelCode.load(name).with_decoder(**settings)
+
+    from .rivals import BareCm, low_rate_polar, nbiot_downlink, nbiot_uplink, paper_scheme  # few commands need them
 
     match = re.fullmatch(r"\w+:(\d{1,9})(?::(\d{1,9}))?(?:x(\d{1,9}))?", name)
     if not match or (match[3] and family not in ("turbo", "tbcc")):

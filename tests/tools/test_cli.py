@@ -98,3 +98,15 @@ def test_in_ci_a_missing_vector_file_fails(tmp_path, monkeypatch):
     monkeypatch.setenv("PSILINK_VECTORS", str(tmp_path / "absent"))
     with pytest.raises(pytest.skip.Exception):
         outside_vectors("polar")
+
+
+def test_receiving_a_file_of_symbols_loads_no_more_than_it_needs(cli, tmp_path):
+    (tmp_path / "data").write_bytes(b"21.5")
+    cli("tx", "--input", "data", "--output", "air.f32")
+    cli("rx", "--input", "air.f32", "--output", "copy")  # so that its kernels are cached
+    command = [sys.executable, "-X", "importtime", "-m", PSILINK[-1], "rx", "--input", "air.f32"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "21.5")
+    loaded = set(done.stderr.split())
+    assert "numba" in loaded
+    assert not loaded & {"scipy.linalg", "scipy.fft", "scipy.special", "matplotlib", "sigmf", "asyncio"}
