@@ -19,6 +19,7 @@ class Throttle(Block):
     outputs = {"out": ANY}
     rate_change = 1
     stateless = False
+    paces = True
     tunable = {"frames_per_second": (0, 1e15)}
 
     def __init__(self, frames_per_second: float) -> None:

@@ -50,6 +50,8 @@ class Block:
     stateless = True
     # True if `stop` saves the user's data, and must be waited for however long it takes.
     slow_stop = False
+    # True for a block that holds frames back on purpose. Its waiting is not reported as latency.
+    paces = False
     # Set by `Replicated` on every copy but the first.
     is_replica = False
     # The attributes that `Flowgraph.set` may change during a run, each with the range that it must stay in.

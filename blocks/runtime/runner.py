@@ -85,7 +85,8 @@ class Runner(threading.Thread):
                 inlet = self.inlets[port]
                 for frames in self._receive(inlet):
                     self._process(port, frames)
-                    self._latency.add(time.monotonic() - inlet.clock)
+                    if not block.paces:
+                        self._latency.add(time.monotonic() - inlet.clock)
                 if inlet.ended:
                     self._emit(block.input_ended, port)
             if self._status.waiting_for:
