@@ -22,6 +22,7 @@ from .gnuradio_install import gnuradio_python
 
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "polar": kernels.polar,
+    "sc": kernels.successive_cancellation,
     "psi-soft": kernels.psi_soft,
     "decode": kernels.decode,
     "channel": kernels.channel,

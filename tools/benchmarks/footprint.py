@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from psilink.blocks import RunError
 from psilink.blocks.codes import MultilevelCode
@@ -28,11 +29,11 @@ code.decode(frames_at(code, -0.4, numpy.arange(1)))
 """
 
 
-def _python(*arguments: object, **environment: str) -> str:
+def _python(*arguments: object, status: int = 0, environment: dict[str, str] | None = None) -> str:
     done = subprocess.run(
-        [sys.executable, *map(str, arguments)], capture_output=True, text=True, env=os.environ | environment
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, env=os.environ | (environment or {})
     )
-    if done.returncode:
+    if done.returncode != status:
         raise RunError(f"a benchmark's process failed: {done.stderr[-500:]}")
     return done.stdout
 
@@ -74,20 +75,27 @@ def memory() -> Iterator[Row]:
 
 
 def start_up() -> Iterator[Row]:
-    def from_nothing() -> None:
-        with tempfile.TemporaryDirectory() as cache:
-            _python(*_link(1), NUMBA_CACHE_DIR=cache)
+    bare = timed(partial(_python, "-c", "pass"), wall=True, repeats=3)
+    for arguments, status, bar in ("--help", 0, 6), ("rx --no-such-option", 2, 6), ("link --frames many", 2, 8):
+        ours = timed(partial(_python, *PSILINK, *arguments.split(), status=status), wall=True)
+        yield compare(f"`psilink {arguments}` (wall)", "starting Python", ours, bare, "of it", bar)
 
-    yield once(
-        "The first run, compiling (wall)", "a budget of 40 s", timed(from_nothing, wall=True), lambda: 40, 1, "s"
-    )
-    imports = timed(partial(_python, "-c", "import numba, zmq, typer"), wall=True)
-    yield compare(
-        "A later run of one frame (wall)",
-        "importing its libraries",
-        timed(partial(_python, *_link(1)), wall=True),
-        imports,
-        "of it",
-        None,
-        rounds=3,
-    )
+    libraries = "importing numba, zmq and typer"
+    imports = timed(partial(_python, "-c", "import numba, zmq, typer"), wall=True, repeats=2)
+    with tempfile.TemporaryDirectory() as folder:
+        data, air = Path(folder) / "data", Path(folder) / "air.f32"
+        data.write_text("21.5")
+        sending = *PSILINK, "tx", "--input", data, "--output", air
+        for what, command, bar in ("tx", sending, 8), ("link", _link(1), 25):
+            ours = timed(partial(_from_nothing, *command), wall=True)
+            what = f"The first run of {what}, compiling (wall)"
+            yield compare(what, libraries, ours, imports, "of it", bar, rounds=1, warm_up=False)
+        ours = timed(partial(_python, *PSILINK, "rx", "--input", air), wall=True)
+        yield compare("rx on a tiny file (wall)", libraries, ours, imports, "of it", 2.5)
+    ours = timed(partial(_python, *_link(1)), wall=True)
+    yield compare("A later run of link, one frame (wall)", libraries, ours, imports, "of it", None, rounds=3)
+
+
+def _from_nothing(*arguments: object) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        _python(*arguments, environment={"NUMBA_CACHE_DIR": cache})

@@ -15,7 +15,7 @@ from ..link import EBN0_DB
 from ..link_report import LinkConditions
 from ..link_variants import build
 from .gnuradio_peer import gnuradio
-from .kernels import frames_at
+from .kernels import NUMPY_NOISE, frames_at, numpy_noise
 from .measure import Row, compare, timed
 
 
@@ -50,7 +50,7 @@ def link() -> Iterator[Row]:
 
     ours, plain = timed(flowgraph, frames, wall=True), timed(lambda: simulate(code, EBN0_DB, frames), frames, wall=True)
     yield compare(
-        "The default flowgraph, unthrottled (wall)", "a plain loop, one thread", ours, plain, "faster", 0.8, rounds=5
+        "The default flowgraph, unthrottled (wall)", "a plain loop, one thread", ours, plain, "faster", 1.2, rounds=5
     )
     longer = timed(partial(flowgraph, 10 * frames), 10 * frames, wall=True)
     yield compare(
@@ -77,6 +77,9 @@ def workers() -> Iterator[Row]:
 
 
 def sweeps() -> Iterator[Row]:
+    code = MultilevelCode.load("iot128")
+    hard = timed(partial(simulate, code, 0.6, 1000), 1000)
+    yield compare("A sweep of iot128 at 0.6 dB", NUMPY_NOISE, hard, numpy_noise(code.n), "of it", 7, rounds=3)
     frames = 20_000
     with open_workers(2) as two, open_workers(1) as one:
         samples = [

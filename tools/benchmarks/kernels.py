@@ -43,11 +43,30 @@ def polar() -> Iterator[Row]:
                 yield _polar_row(ask, Path(folder) / "llr.f32", n, k, list_size, frames, bar)
 
 
-def _polar_row(ask: Callable[..., float], file: Path, n: int, k: int, list_size: int, frames: int, bar: float) -> Row:
+def successive_cancellation() -> Iterator[Row]:
+    frames = 512
+    for n, k, bar in (1024, 512, 0.12), (4096, 148, 0.09):
+        code, llr = _polar_frames(n, k, frames)
+        ours = timed(partial(code.decode, llr, 1), frames, repeats=16)
+        yield compare(f"Polar ({n}, {k}), SC in batches", NUMPY_NOISE, ours, numpy_noise(n), "of it", bar)
+    code, llr = _polar_frames(1024, 512, frames)
+    one_by_one = timed(lambda: [code.decode(frame, 1) for frame in llr], frames, repeats=4)
+    yield compare("Polar (1024, 512), SC, a frame a call", NUMPY_NOISE, one_by_one, numpy_noise(code.n), "of it", 1.3)
+    first_try = timed(partial(code.survivors, llr, 1, True), frames, repeats=4)
+    what = "Polar (1024, 512), a first try with exact probabilities"
+    yield compare(what, NUMPY_NOISE, first_try, numpy_noise(code.n), "of it", 1.2)
+
+
+def _polar_frames(n: int, k: int, frames: int) -> tuple[PolarCode, Floats]:
+    """At 2 dB."""
     esn0_db = esn0_from_ebn0(2, k, n)
     numbers = np.arange(frames)
     code = PolarCode.design(n, k, esn0_db)
-    llr = channel_llrs(code.encode(random_bits(k, 0, numbers)), esn0_db, 0, numbers)
+    return code, channel_llrs(code.encode(random_bits(k, 0, numbers)), esn0_db, 0, numbers)
+
+
+def _polar_row(ask: Callable[..., float], file: Path, n: int, k: int, list_size: int, frames: int, bar: float) -> Row:
+    code, llr = _polar_frames(n, k, frames)
     # The same frames, in GNU Radio's sign and bit-reversed order.
     (-llr[:, bit_reversed(n)]).tofile(file)
     return compare(
@@ -79,7 +98,7 @@ def decode() -> Iterator[Row]:
     cases = [
         ("iot128", 2, 400, 3),
         ("iot128", 1.5, 400, 3),
-        ("iot256", 1, 150, 0.75),
+        ("iot256", 1, 150, 0.45),
         ("iot1024", 0, 12, 3),
         ("iot4096", -0.4, 2, 3),
     ]
