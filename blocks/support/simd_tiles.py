@@ -3,7 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
+from llvmlite.binding import llvm_version_info
 from numba import types
+from numba.core import cgutils
 
 from .simd import INDEX, WIDE, LanesType, address, operation, repeated, shuffled
 
@@ -49,10 +51,20 @@ def add_pair_products(_: Any, sums: Any, weights: Any, first: Any, values: Any, 
         right = builder.bitcast(repeated(builder, pair, WIDE), shorts)
         products = builder.mul(*(builder.sext(side, ir.VectorType(INDEX, 2 * WIDE)) for side in (left, right)))
         even, odd = (shuffled(builder, products, products, list(range(member, 2 * WIDE, 2))) for member in (0, 1))
-        gained = builder.add(builder.bitcast(args[0], _SUMS), builder.add(even, odd))
+        gained = builder.add(builder.bitcast(args[0], _SUMS), _fenced(builder, builder.add(even, odd)))
         return builder.bitcast(gained, args[0].type)
 
     return LanesType(WIDE)(sums, weights, types.intp, values, types.intp), build
+
+
+def _fenced(builder: Any, sums: Any) -> Any:
+    """Unchanged, but no longer regrouped with other sums, after which an older LLVM would not know their shape."""
+    if llvm_version_info >= (22,):
+        return sums
+    floats = ir.VectorType(ir.FloatType(), WIDE)
+    kind = ir.FunctionType(floats, [floats])
+    fence = cgutils.get_or_insert_function(builder.module, kind, f"llvm.arithmetic.fence.v{WIDE}f32")
+    return builder.bitcast(builder.call(fence, [builder.bitcast(sums, floats)]), _SUMS)
 
 
 @operation
