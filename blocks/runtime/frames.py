@@ -1,5 +1,6 @@
 """A batch of frames: what travels along an edge."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -83,3 +84,12 @@ class Frames:
             for name, column in self.tags.items()
         }
         return Frames(self.data[which], self.numbers[which], tags)
+
+
+def even_share(frames: int, most: int) -> int:
+    """The size of the fewest equal batches of at most `most`. A small remainder would cost as much as a full batch.
+
+    >>> even_share(53, most=13)
+    11
+    """
+    return math.ceil(frames / math.ceil(frames / most))

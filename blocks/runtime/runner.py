@@ -16,7 +16,7 @@ from ..support.polling import POLL_MS, POLL_SECONDS
 from . import wire
 from .block import Block, as_outputs, end_matching, matching_losses
 from .edges import Inlet, Outlet
-from .frames import Frames
+from .frames import Frames, even_share
 from .histogram import Durations
 from .status import BlockError, BlockStatus
 from .wiring import Edge
@@ -138,7 +138,7 @@ class Runner(threading.Thread):
         done = 0
         while done < len(frames) and not self.block.done:
             whole = not self.block.rebatch or (done == 0 and len(frames) <= self._batch_frames)
-            batch = frames if whole else frames[done : done + self._batch_frames]
+            batch = frames if whole else frames[done : done + even_share(len(frames) - done, self._batch_frames)]
             done += len(batch)
             self._status.frames_in += len(batch)
             self._status.items += batch.data.size
