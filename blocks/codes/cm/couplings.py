@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.arrays import Floats, Indices, read_only
+from ...support.arrays import Flags, Floats, Indices, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
@@ -37,11 +37,14 @@ class Couplings(NamedTuple):
     field: Floats  # (slots, nodes): what node 0 and the pilots say about each node
     matrix: Matrix  # one for each slot, in steps of rms / STEPS_PER_RMS
     rms: Floats  # (slots,)
+    row_power: Floats  # (slots, nodes): the mean square of each row of the triangle, over that of the frame
+    is_uneven: Flags  # (slots,): whether those differ by more than chance, as they do in a fade
 
     @classmethod
     def empty(cls, slots: int, nodes: int, pilots: int) -> "Couplings":
         field = np.zeros((slots, padded(nodes)), np.float32)
-        return cls(nodes, pilots, field, empty_matrices(slots, nodes), np.zeros(slots, np.float32))
+        rms, is_uneven = np.zeros(slots, np.float32), np.zeros(slots, bool)
+        return cls(nodes, pilots, field, empty_matrices(slots, nodes), rms, field.copy(), is_uneven)
 
     @classmethod
     def of(cls, llr: Floats, nodes: int, pilots: int, rms: float | None = None) -> "Couplings":
@@ -89,22 +92,34 @@ def _arrange(
             store(field, j, direct)
 
         start = (pilots + 1) * nodes
+        chi_square = 0.0
         for i in range(field.size):
             length = max(0, nodes - i - 1)
-            _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1])
+            energy = _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1])
+            power = energy / np.float32(STEPS_PER_RMS**2 * max(length, 1))
+            couplings.row_power[slot, i] = power
+            chi_square += length * (power - 1) * (power - 1) / 2
             start += length
             if i & 1:
                 set_upper_rows(couplings.matrix[slot], i - 1, spare.rows[0], spare.rows[1])
         mirror(squares[slot], spare.squares)
+        couplings.is_uneven[slot] = chi_square > 2 * nodes + 60
 
 
 @inline
-def _quantise(llr: Floats, per_step: np.float32, first: int, row: Matrix) -> None:
-    """The LLRs as steps, from `first` on. The row is zero before them as far as its panel goes, and after them."""
+def _quantise(llr: Floats, per_step: np.float32, first: int, row: Matrix) -> np.float32:
+    """The LLRs as steps, from `first` on. The row is zero before them as far as its panel goes, and after them.
+
+    Returns the sum of their squares.
+    """
+    energies = splat_wide(ZERO)
     for j in range((first - 1) & -PANEL, first, WIDE):
         store(row, j, splat_wide(ZERO))
     for j in range(0, row.size - WIDE - first, WIDE):
-        store(row, first + j, smaller(larger(load_rest(llr, j) * per_step, -_TOP_STEP), _TOP_STEP))
+        steps = smaller(larger(load_rest(llr, j) * per_step, -_TOP_STEP), _TOP_STEP)
+        store(row, first + j, steps)
+        energies += steps * steps
+    return np.float32(total(energies))
 
 
 @inline

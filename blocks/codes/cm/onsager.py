@@ -7,6 +7,8 @@ With Z the matrix of half-LLRs and u the nodes' mean signs, an iteration is
 where d is the mean row sum of Z^2. The last term removes the echo of a node's own belief, as belief
 propagation does edge by edge. At the fixed point the Thouless-Anderson-Palmer free energy estimates the
 log-likelihood summed over all values of the unknown nodes, which lets candidate prefixes be compared.
+
+In a frame that has faded, each node has an echo of its own: the sum over j of Z_ij^2 (1 - u_j^2).
 """
 
 import math
@@ -67,6 +69,8 @@ class Frame(NamedTuple):
     matrix: Matrix
     field: Floats
     rms: np.float32
+    row_power: Floats
+    is_uneven: bool
 
 
 class Scratch(NamedTuple):
@@ -80,12 +84,13 @@ class Scratch(NamedTuple):
     pooled: Floats  # h, summed over each node's group
     groups: Floats  # the same, once a group
     flips: Floats  # for each node of the window, its sign against its group's bit
+    unsettled: Floats  # in an uneven frame: the other nodes' variances, weighed by their couplings' power
     rounded: NDArray[np.int16]  # u in whole numbers
 
     @classmethod
     def of_size(cls, size: int) -> "Scratch":
-        u, previous, product, field, h, pooled, groups, flips, spare = aligned_zeros(9, (size + 2 * WIDE) & -WIDE)
-        return cls(u, previous, product, field, h, pooled, groups, flips, spare.view(np.int16))
+        *floats, spare = aligned_zeros(len(cls._fields), (size + 2 * WIDE) & -WIDE)
+        return cls._make([*floats, spare.view(np.int16)])
 
 
 def new_scratch(couplings: Couplings) -> Scratch:
@@ -99,19 +104,24 @@ def onsager(
     start, length, ties = window
     if word.shape != (couplings.nodes,) or not 0 <= start < start + length <= word.size or length % ties:
         raise ValueError("onsager was given inconsistent shapes")
-    frame = Frame(couplings.matrix[0], couplings.field[0], couplings.rms[0])
     effort = Effort(iterations, float(tolerance), both_signs=False)
     llr = np.empty((1, length // ties), np.float32)
     energy = np.empty(1)
-    _settle_paths(frame, word[None].copy(), Window(*window), effort, new_scratch(couplings), llr, energy)
+    _settle_paths(couplings, word[None].copy(), Window(*window), effort, new_scratch(couplings), llr, energy)
     return llr[0], float(energy[0])
 
 
 @kernel
 def _settle_paths(
-    frame: Frame, words: Bits, window: Window, effort: Effort, scratch: Scratch, llr: Floats, energies: Doubles
+    couplings: Couplings, words: Bits, window: Window, effort: Effort, scratch: Scratch, llr: Floats, energies: Doubles
 ) -> None:
-    settle_paths(frame, words, window, effort, scratch, llr, energies)
+    settle_paths(frame_in(couplings, _FIRST), words, window, effort, scratch, llr, energies)
+
+
+@inline
+def frame_in(couplings: Couplings, slot: int) -> Frame:
+    matrix, field, rms = couplings.matrix[slot], couplings.field[slot], couplings.rms[slot]
+    return Frame(matrix, field, rms, couplings.row_power[slot], couplings.is_uneven[slot])
 
 
 @inline
@@ -148,7 +158,7 @@ def _settle(frame: Frame, window: Window, nodes: int, effort: Effort, scratch: S
     u, previous, pull, field, h = scratch.u, scratch.previous, scratch.product, scratch.field, scratch.h
     step = frame.rms / np.float32(STEPS_PER_RMS)
     power = frame.rms * frame.rms
-    variance = ZERO
+    unsettled_pairs = ZERO
     for iteration in range(effort.iterations):
         pool_ties(window, nodes, scratch)
         changes = variances = splat_wide(ZERO)
@@ -160,16 +170,35 @@ def _settle(frame: Frame, window: Window, nodes: int, effort: Effort, scratch: S
             variances += only_first(nodes - i, ONE - new * new)
         multiply(frame.matrix, start, nodes, u, scratch.rounded, pull)
         variance = total(variances)
-        echo = HALF * power * variance
+        unsettled_pairs = (
+            _weigh_variances(frame, start, nodes, variance, scratch) if frame.is_uneven else variance * variance
+        )
         kept = np.float32(effort.damping) if iteration else ZERO
         for i in range(start, nodes, WIDE):
+            echo = HALF * power * (load_wide(scratch.unsettled, i) if frame.is_uneven else splat_wide(variance))
             heard = load_wide(field, i) + step * load_wide(pull, i) - echo * load_wide(previous, i)
             store(h, i, kept * load_wide(h, i) + (ONE - kept) * heard)
         if iteration and total(changes) <= effort.tolerance * (nodes - start):
             break
 
     energy = _energy(field, step, scratch, start, nodes)
-    return float(energy + tied_entropy(window, nodes, scratch) + power * variance * variance / 16)
+    return float(energy + tied_entropy(window, nodes, scratch) + power * unsettled_pairs / 16)
+
+
+@inline
+def _weigh_variances(frame: Frame, start: int, nodes: int, variance: np.float32, scratch: Scratch) -> np.float32:
+    """Fill `unsettled`. Returns its sum, weighed by each node's own variance.
+
+    A pair is sent in the row of its earlier node, and a row is too short for the channel to change in it.
+    """
+    earlier, later, pairs = ZERO, variance, ZERO
+    for i in range(start, nodes):
+        own = ONE - scratch.u[i] * scratch.u[i]
+        later -= own
+        scratch.unsettled[i] = earlier + frame.row_power[i] * later
+        pairs += own * scratch.unsettled[i]
+        earlier += frame.row_power[i] * own
+    return pairs
 
 
 @inline

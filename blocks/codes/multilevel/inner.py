@@ -7,7 +7,7 @@ from ...support.jit import by_first_argument, inline
 from ..cm.code import encode_pairs
 from ..cm.couplings import Couplings
 from ..cm.couplings import agreement as pair_agreement
-from ..cm.onsager import Effort, Frame, NodeBeliefs, Scratch, Window
+from ..cm.onsager import Effort, NodeBeliefs, Scratch, Window, frame_in
 from ..cm.onsager import new_scratch as new_dense_scratch
 from ..cm.onsager import settle_paths as settle_dense
 from ..cm.symbols import pair_means
@@ -75,8 +75,7 @@ def _settle_dense(
     llr: Floats,
     energies: Doubles,
 ) -> None:
-    frame = Frame(couplings.matrix[slot], couplings.field[slot], couplings.rms[slot])
-    settle_dense(frame, words, window, effort, scratch, llr, energies)
+    settle_dense(frame_in(couplings, slot), words, window, effort, scratch, llr, energies)
 
 
 @inline

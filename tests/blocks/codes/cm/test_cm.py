@@ -38,6 +38,23 @@ def test_kernels_agree_with_the_plain_formulas(method, m, known):
     np.testing.assert_array_equal(ours[:known] < 0, prefix)
 
 
+def test_in_a_fade_each_node_has_the_echo_of_its_own_couplings():
+    m, rng = 128, np.random.default_rng(0)
+    row = np.triu_indices(m + 1, 1)[0]
+    esn0 = np.where((row > 20) & (row < 50), 0.0005, 0.012)
+    llr = np.float32(4 * esn0 * (1 - 2.0 * CmCode(m).encode(rng.integers(0, 2, m))) + rng.normal(0, np.sqrt(8 * esn0)))
+    z = reference.half_llr_matrix(llr, m)
+    field, z = z[1:, 0], z[1:, 1:]
+    h, u = field, np.zeros(m)
+    for iteration in range(4):
+        previous, u = u, np.tanh(h)
+        new = field + z @ u - z**2 @ (1 - u**2) * previous
+        h = 0.1 * h + 0.9 * new if iteration else new
+    ours = CmCode(m).decode(llr, method="onsager", iterations=4)
+    as_if_even = reference.psi_soft(llr, m, [], "onsager", 4)
+    assert np.std(ours - 2 * h) < 0.3 * np.std(as_if_even - 2 * h)
+
+
 @pytest.mark.parametrize("ties", [1, 2, 4])
 def test_free_energy_and_llrs_match_a_sum_over_all_words(ties):
     m, known, length = 60, 48, 8
