@@ -20,6 +20,7 @@ from psilink.blocks.formats.sample_formats import FORMATS, SampleFormat
 from psilink.blocks.formats.type_detection import detect_item_type
 from psilink.blocks.radio import waveform as iq
 from psilink.blocks.support.jit import clock_without_compilation
+from psilink.blocks.support.memory import give_back_freed_memory
 
 from . import console
 from .burst_options import symbol_rate_of
@@ -36,6 +37,7 @@ SECONDS_AFTER_CTRL_C = 3.0
 _LIST_SIZE = 8
 _MOST_FRAMES = 8  # that fail before a guess is given up
 _LONGEST_CODE = 1 << 22
+_LONGEST_BURST = 1 << 18
 _USUAL_SAMPLE_RATE = iq.DEFAULT_SAMPLES_PER_SYMBOL * iq.DEFAULT_SYMBOL_RATE
 
 
@@ -50,6 +52,7 @@ def diagnose(reception: Reception, recording: Recording | None, chain: Chain, se
     data = bytes(chain.source.kept)
     if not data.strip(b"\0"):
         return None
+    chain.source.kept.keep(0)
     logging.disable(logging.WARNING)  # wrong guesses are bound to give warnings
     try:
         with clock_without_compilation() as clock, warnings.catch_warnings(action="ignore"):
@@ -74,12 +77,13 @@ def _likely_type(data: bytes) -> str:
 
 
 def _could_hold_a_frame(samples: int, reception: Reception, is_real: bool) -> bool:
-    """Asked first, because a receiver for a long code takes seconds to build."""
+    """Asked first, because a receiver for a long code takes seconds to build, and much memory."""
     symbols = load_code(reception.profile or DEFAULT_PROFILE).n
     samples_per_symbol = 1.0
     if reception.has_bursts and reception.sample_rate:
         samples_per_symbol = reception.sample_rate / symbol_rate_of(reception, is_real)
-    return symbols <= _LONGEST_CODE and symbols * samples_per_symbol <= samples
+    longest = _LONGEST_BURST if reception.has_bursts else _LONGEST_CODE
+    return symbols <= longest and symbols * samples_per_symbol <= samples
 
 
 class _Diagnosis:
@@ -100,6 +104,7 @@ class _Diagnosis:
         for guess in self._guesses():
             if not self._has_time():
                 break
+            give_back_freed_memory()  # each graph's threads leave heaps of their own
             if self._decodes(guess):
                 return guess.finding
         likely = FORMATS.get(self._likely_type)
