@@ -39,7 +39,10 @@ def read_burst(view: View, burst: Layout, grid: Grid, fit: Fit, decoder: Decoder
     """The quick tries. If they fail, the result is what a thorough one should take."""
     tracker = Tracker(burst, grid, view, fit)
     beliefs = None
-    for refinements_left in range(_REFINEMENTS, -1, -1):
+    refinements = 2 * _REFINEMENTS if burst.wander else _REFINEMENTS
+    for turn in range(refinements + 1):
+        if turn > _REFINEMENTS:
+            tracker.wander = burst.wander
         symbols = tracker.update(beliefs)
         # A search offers noise again and again, and fitting a channel to beliefs makes noise look more like them.
         doubt = tracker.freedom / 2 + min(max(10 - fit.evidence, 0), 10)
@@ -48,7 +51,7 @@ def read_burst(view: View, burst: Layout, grid: Grid, fit: Fit, decoder: Decoder
             break
         if (sent := decoder.decode(symbols, False, doubt)) is not None:
             return reading._replace(sent=sent)
-        if not refinements_left or not fit.likely or (beliefs := decoder.beliefs(symbols)) is None:
+        if turn == refinements or not fit.likely or (beliefs := decoder.beliefs(symbols)) is None:
             break
     return reading
 

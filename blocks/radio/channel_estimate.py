@@ -41,10 +41,13 @@ class Estimate(NamedTuple):
     freedom: float  # how many real numbers were fitted, in effect
 
 
-def estimate_channel(sums: np.ndarray, weights: Doubles, drift: tuple[float, float], width: float) -> Estimate:
+def estimate_channel(
+    sums: np.ndarray, weights: Doubles, drift: tuple[float, float], width: float, wander: float = 0.0
+) -> Estimate:
     """From equal parts of a burst. Each sum is the gain times its weight, with noise whose variance is that weight.
 
     `drift` is what is expected of it, a mean and a deviation. `width` is the band in which the search saw it fade.
+    With `wander`, a gain that looks steady is taken to have that line width all the same.
     """
     times = (np.arange(sums.size) + 0.5) / sums.size - 0.5
     total = max(float(weights.sum()), 1e-30)
@@ -54,6 +57,10 @@ def estimate_channel(sums: np.ndarray, weights: Doubles, drift: tuple[float, flo
     turns = np.exp(2j * np.pi * times * (frequency + bend / 2 * times))
     still = sums * turns.conj()
     steady = Estimate(turns * still.sum() / total, np.full(sums.size, 1.5 / total), frequency, bend, 0, 3)
+    if wander:
+        steady = _under(
+            Model(1, wander, wanders=True), still, weights, abs(steady.gains[0]) ** 2, turns, frequency, bend
+        )[1]
     rest = still - weights * still.sum() / total
     change = strongest_band(rest[None], weights[None], 1)
     if change.evidence < _WORTH_TRACKING + 1.5:

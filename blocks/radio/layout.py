@@ -27,6 +27,7 @@ class Layout(ABC):
     overhead_db: float  # all its energy, over that of the n symbols
     data_amplitude = 1.0
     carrier_amplitude = 0.0  # a constant at right angles to the data
+    wander = 0.0  # the line width that a slight fault of its transmitters gives it, in cycles per burst length
     sweep = 0  # its change of frequency, in cycles per burst length
 
     @cached_property

@@ -21,6 +21,7 @@ MULTIPLIER, INCREMENT = 1664525, 1013904223  # the 32-bit generator of Numerical
 FEWEST_SYMBOLS = 1024
 
 _LONGEST_PERIOD = 64
+_LIKELY_INDEX_ERROR = 0.0036
 _PHASE_STEPS = 16  # a bit, at which the Gaussian filter is applied
 
 
@@ -65,6 +66,8 @@ class MskBurst(Layout):
         self._data_slots = np.flatnonzero(outside_comb & ((self._words >> 23) & 0xFF >= self.sync_share))[:n]
         # At least one known slot follows the data, since the burst's end cuts the last pulse in half.
         self.slots = check_slots(8 * math.ceil((self._data_slots[-1] + 2) / 8))
+        # An index that is off by e turns the phase by pi e a bit, up or down at random.
+        self.wander = min(math.pi / 2 * _LIKELY_INDEX_ERROR**2 * self.slots, 2)
         self.overhead_db = 10 * math.log10(self.slots / n)
 
     @cached_property

@@ -34,6 +34,7 @@ class Tracker:
         self._sizes = np.diff(self._edges, append=burst.slots)
         self._times = (self._edges + self._sizes / 2) / burst.slots - 0.5
         self.fit = fit._replace(track=fit.track.centred(fit.start / burst.slots + 0.5))
+        self.wander = 0.0  # a line width to allow for, though it is too slight to be seen
         self.freedom = 0.0  # how many real numbers were fitted to the beliefs, in effect
 
     def update(self, beliefs: Floats | None = None) -> Floats:
@@ -62,7 +63,7 @@ class Tracker:
 
     def _estimate(self, sums: np.ndarray, weights: Doubles) -> Estimate:
         drift = self._burst.sweep - self.fit.track.drift, self._grid.drift_deviation
-        return estimate_channel(sums.astype(complex), weights, drift, self.fit.width)
+        return estimate_channel(sums.astype(complex), weights, drift, self.fit.width, self.wander)
 
     def _fit_timing(self, table: np.ndarray, weights: Doubles) -> None:
         """`table` has each part's sum at each shift. The unknowns are the shift at the middle, and the slip."""
