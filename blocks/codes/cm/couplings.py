@@ -98,7 +98,7 @@ def _arrange(
             energy = _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1])
             power = energy / np.float32(STEPS_PER_RMS**2 * max(length, 1))
             couplings.row_power[slot, i] = power
-            chi_square += length * (power - 1) * (power - 1) / 2
+            chi_square += length * float(power - 1) ** 2 / 2
             start += length
             if i & 1:
                 set_upper_rows(couplings.matrix[slot], i - 1, spare.rows[0], spare.rows[1])

@@ -8,7 +8,8 @@ where d is the mean row sum of Z^2. The last term removes the echo of a node's o
 propagation does edge by edge. At the fixed point the Thouless-Anderson-Palmer free energy estimates the
 log-likelihood summed over all values of the unknown nodes, which lets candidate prefixes be compared.
 
-In a frame that has faded, each node has an echo of its own: the sum over j of Z_ij^2 (1 - u_j^2).
+In a frame that has faded, each node has an echo of its own: the sum over j of (1 - u_j^2) times the mean of Z^2
+in the row that sent the pair.
 """
 
 import math

@@ -45,14 +45,16 @@ def test_in_a_fade_each_node_has_the_echo_of_its_own_couplings():
     llr = np.float32(4 * esn0 * (1 - 2.0 * CmCode(m).encode(rng.integers(0, 2, m))) + rng.normal(0, np.sqrt(8 * esn0)))
     z = reference.half_llr_matrix(llr, m)
     field, z = z[1:, 0], z[1:, 1:]
+    row_power = np.array([np.mean(z[i, i + 1 :] ** 2) for i in range(m - 1)] + [0])
+    power = row_power[np.minimum.outer(range(m), range(m))] * (1 - np.eye(m))
     h, u = field, np.zeros(m)
     for iteration in range(4):
         previous, u = u, np.tanh(h)
-        new = field + z @ u - z**2 @ (1 - u**2) * previous
+        new = field + z @ u - power @ (1 - u**2) * previous
         h = 0.1 * h + 0.9 * new if iteration else new
     ours = CmCode(m).decode(llr, method="onsager", iterations=4)
     as_if_even = reference.psi_soft(llr, m, [], "onsager", 4)
-    assert np.std(ours - 2 * h) < 0.3 * np.std(as_if_even - 2 * h)
+    assert np.std(ours - 2 * h) < 0.15 * np.std(as_if_even - 2 * h)
 
 
 @pytest.mark.parametrize("ties", [1, 2, 4])
