@@ -19,7 +19,8 @@ from .stages import Lists
 def least_evidence(list_size: int) -> float:
     """In nats. A sparse frame that has failed with this list, and has less, is given up as noise.
 
-    A real frame falls below -x with a chance under exp(-x). A short list only estimates the evidence, and gets slack.
+    A real frame's exact evidence falls below -x with a chance under exp(-x). A short list only estimates it, and gets
+    slack. A frame on which Psi_soft is stuck still looks like noise.
     """
     return -7.0 - 48.0 / list_size
 

@@ -9,7 +9,7 @@ from ...support.arrays import Doubles, Floats, Indices, aligned_zeros, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
-from ...support.simd import load, multiply_add, splat, store
+from ...support.simd import WIDE, load, multiply_add, splat, store
 from ..llrs import frame_norm
 from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
@@ -20,7 +20,7 @@ class SparseCouplings(NamedTuple):
 
     nodes: int
     weave: Weave
-    # (slots, diagonals, nodes + 8). Row 0 sums the direct symbols. A row ends with its first octet again.
+    # (slots, diagonals, nodes + 16). Row 0 sums the direct symbols. A row ends with its first two octets again.
     rows: Floats
     # (slots,). Psi_soft takes z^2 / 2 for log cosh z. This is the ratio of their sums, which is a little under 1.
     softening: Floats
@@ -28,9 +28,7 @@ class SparseCouplings(NamedTuple):
     @classmethod
     def empty(cls, slots: int, weave: Weave) -> "SparseCouplings":
         diagonals = 1 + len(weave.pair_shifts) + len(weave.triple_shifts)
-        return cls(
-            weave.nodes, weave, aligned_zeros(slots, diagonals, weave.nodes + OCTET), np.zeros(slots, np.float32)
-        )
+        return cls(weave.nodes, weave, aligned_zeros(slots, diagonals, weave.nodes + WIDE), np.zeros(slots, np.float32))
 
     @property
     def slots(self) -> int:
@@ -62,6 +60,7 @@ def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCoupling
             rows[weave.rows[whole], weave.members[whole, 0] + i] += gain * llr[OCTET * whole + i]
         for row in rows:
             store(row, weave.nodes, load(row, 0))
+            store(row, weave.nodes + OCTET, load(row, OCTET))
         couplings.softening[slot] = _softening(rows[1:])
 
 
@@ -70,7 +69,7 @@ def _softening(rows: Floats) -> float:
     squares = fourths = 0.0
     for row in rows:
         row_squares = row_fourths = ZERO
-        for i in range(row.size - OCTET):
+        for i in range(row.size - WIDE):
             row_squares += row[i] * row[i]
             row_fourths += row[i] * row[i] * row[i] * row[i]
         squares += float(row_squares)

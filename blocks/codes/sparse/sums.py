@@ -1,6 +1,7 @@
 """The sums over a sparse code's symbols that Psi_soft needs. Each diagonal is a product of contiguous vectors.
 
-`rows` is one slot of the couplings, and `u` is the ring of the nodes' mean signs.
+`rows` is one slot of the couplings, and `u` is the ring of the nodes' mean signs. The pull and the echo are
+summed two octets at a time, so they may run an octet past the last node. Their arrays have room for that.
 """
 
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ...support.jit import inline
-from ...support.simd import Lanes, load, multiply_add, splat, store, total
+from ...support.simd import WIDE, Lanes, load_wide, multiply_add, only_first, splat_wide, store, total
 from ..softbits import ONE, TWO, ZERO
-from .diagonals import OCTET, Weave
+from .diagonals import Weave
 
 
 class Heard(NamedTuple):
@@ -30,12 +31,12 @@ def hear_pairs(weave: Weave, rows: Floats, u: Floats, start: int, heard: Heard) 
         z = rows[1 + diagonal]
         ahead, behind = u[a:], u[nodes - a :]
         j = _on_ring(start + nodes - a, nodes)  # the symbol in which node i comes second
-        for i in range(start, nodes, OCTET):
-            pull, echo = _pair(load(z, i), load(ahead, i), load(heard.pull, i), load(heard.echo, i))
-            pull, echo = _pair(load(z, j), load(behind, i), pull, echo)
+        for i in range(start, nodes, WIDE):
+            pull, echo = _pair(load_wide(z, i), load_wide(ahead, i), load_wide(heard.pull, i), load_wide(heard.echo, i))
+            pull, echo = _pair(load_wide(z, j), load_wide(behind, i), pull, echo)
             store(heard.pull, i, pull)
             store(heard.echo, i, echo)
-            j = _on_ring(j + OCTET, nodes)
+            j = _on_ring(j + WIDE, nodes)
 
 
 @inline
@@ -58,16 +59,16 @@ def hear_triples(weave: Weave, rows: Floats, u: Floats, start: int, persistence:
         uk, vk = u[nodes - b :], u[nodes - a_to_b :]
         j = _on_ring(start + nodes - a, nodes)
         k = _on_ring(start + nodes - b, nodes)
-        for i in range(start, nodes, OCTET):
-            sums = (load(heard.pull, i), splat(ZERO), splat(ZERO))
-            sums = _triple(load(z, i), load(ui, i), load(vi, i), sums)
-            sums = _triple(load(z, j), load(uj, i), load(vj, i), sums)
-            pull, one_sure, both_sure = _triple(load(z, k), load(uk, i), load(vk, i), sums)
-            echo = multiply_add(both_sure, splat(-TWO), one_sure)
+        for i in range(start, nodes, WIDE):
+            sums = (load_wide(heard.pull, i), splat_wide(ZERO), splat_wide(ZERO))
+            sums = _triple(load_wide(z, i), load_wide(ui, i), load_wide(vi, i), sums)
+            sums = _triple(load_wide(z, j), load_wide(uj, i), load_wide(vj, i), sums)
+            pull, one_sure, both_sure = _triple(load_wide(z, k), load_wide(uk, i), load_wide(vk, i), sums)
+            echo = multiply_add(both_sure, splat_wide(-TWO), one_sure)
             store(heard.pull, i, pull)
-            store(heard.echo, i, multiply_add(echo, splat(persistence), load(heard.echo, i)))
-            j = _on_ring(j + OCTET, nodes)
-            k = _on_ring(k + OCTET, nodes)
+            store(heard.echo, i, multiply_add(echo, splat_wide(persistence), load_wide(heard.echo, i)))
+            j = _on_ring(j + WIDE, nodes)
+            k = _on_ring(k + WIDE, nodes)
 
 
 @inline
@@ -87,15 +88,15 @@ def _on_ring(place: int, nodes: int) -> int:
 def symbol_energy(weave: Weave, rows: Floats, u: Floats) -> tuple[float, float]:
     """The sum over all symbols of z times its mean sign, and of z^2 times the variance that no one node explains."""
     mean = variance = 0.0
-    means = splat(ZERO)
-    for i in range(0, weave.nodes, OCTET):
-        means = multiply_add(load(rows[0], i), load(u, i), means)
+    means = splat_wide(ZERO)
+    for i in range(0, weave.nodes, WIDE):
+        means = multiply_add(_symbols(rows[0], i, weave), load_wide(u, i), means)
     mean += total(means)
     for diagonal in range(len(weave.pair_shifts)):
         z, second = rows[1 + diagonal], u[weave.pair_shifts[diagonal] :]
-        means = variances = splat(ZERO)
-        for i in range(0, weave.nodes, OCTET):
-            zi, a, b = load(z, i), load(u, i), load(second, i)
+        means = variances = splat_wide(ZERO)
+        for i in range(0, weave.nodes, WIDE):
+            zi, a, b = _symbols(z, i, weave), load_wide(u, i), load_wide(second, i)
             means = multiply_add(zi, a * b, means)
             both_open = (ONE - a * a) * (ONE - b * b)
             variances = multiply_add(zi * zi, both_open, variances)
@@ -104,15 +105,21 @@ def symbol_energy(weave: Weave, rows: Floats, u: Floats) -> tuple[float, float]:
     for diagonal in range(len(weave.triple_shifts)):
         z = rows[1 + len(weave.pair_shifts) + diagonal]
         second, third = u[weave.triple_shifts[diagonal, 0] :], u[weave.triple_shifts[diagonal, 1] :]
-        means = variances = splat(ZERO)
-        for i in range(0, weave.nodes, OCTET):
-            zi, a, b, c = load(z, i), load(u, i), load(second, i), load(third, i)
+        means = variances = splat_wide(ZERO)
+        for i in range(0, weave.nodes, WIDE):
+            zi, a, b, c = _symbols(z, i, weave), load_wide(u, i), load_wide(second, i), load_wide(third, i)
             ab = a * b
             means = multiply_add(zi, ab * c, means)
             both_sure = ab * ab
-            one_sure = multiply_add(both_sure, splat(-TWO), multiply_add(a, a, b * b))
+            one_sure = multiply_add(both_sure, splat_wide(-TWO), multiply_add(a, a, b * b))
             two_open = ONE - both_sure - c * c * one_sure
             variances = multiply_add(zi * zi, two_open, variances)
         mean += total(means)
         variance += total(variances)
     return mean, variance
+
+
+@inline
+def _symbols(row: Floats, i: int, weave: Weave) -> Lanes:
+    """With zeros past the last node, where the row starts again."""
+    return only_first(weave.nodes - i, load_wide(row, i))
