@@ -29,6 +29,7 @@ COMMANDS = (
     "keys",
     "sweep",
     "design",
+    "budget",
     "paper",
     "bench",
     "warm",

@@ -1,4 +1,4 @@
-"""Runs every simulation behind docs/profiles.md, into docs/data. It takes about 80 core-minutes, and resumes."""
+"""Simulates the dense profiles and the rivals into docs/data. It takes about 80 core-minutes, and resumes."""
 
 import sys
 from dataclasses import replace
@@ -84,8 +84,8 @@ def jobs():
     yield "polar40", "polar:40", [0.75, 1.25, 1.75], 60, 100_000
     yield "polar128", "polar:128", [0.25, 0.5, 0.75, 1], 50, 60_000
     yield "polar256", "polar:256", [0, 0.25, 0.5, 0.75], 50, 40_000
-    yield "polar1024", "polar:1024", [-0.3, -0.1], 30, 5000
-    yield "polar4096", "polar:4096", [-0.55, -0.45, -0.35], 15, 1500
+    yield "polar1024", "polar:1024", [-0.3, -0.1, 0.05], 30, 5000
+    yield "polar4096", "polar:4096", [-0.55, -0.45, -0.35, -0.25], 15, 1500
     yield "turbo40", "turbo:40", [3.5, 4, 4.5, 5, 5.5], 100, 100_000
     yield "turbo128", "turbo:128", [1.5, 2, 2.5, 3], 100, 60_000
     yield "turbo256", "turbo:256", [1.25, 1.5, 1.75, 2, 2.25], 60, 40_000

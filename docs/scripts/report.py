@@ -1,25 +1,62 @@
-"""Rewrites the measured tables in docs/profiles.md and docs/radio.md, and draws profiles.png, from docs/data."""
+"""From docs/data, rewrites the tables in docs/profiles.md and the README, profiles.png, and thresholds.toml."""
 
-import json
+import math
 import re
 from pathlib import Path
 
+import numpy as np
+
 from psilink.blocks.codes import load_code
 from psilink.blocks.simulation import SweepResult, plots
-from psilink.blocks.simulation.trial import esn0_db_of
-from psilink.blocks.theory import error_interval, orthogonal_threshold_db
+from psilink.blocks.simulation.link_budget import THRESHOLDS_FILE
+from psilink.blocks.theory import SHANNON_LIMIT_DB, error_interval, orthogonal_threshold_db
 
 DOCS = Path(__file__).parents[1]
-WORKING_POINTS = {40: 2, 128: 1.5, 256: 1, 1024: 0, 4096: -0.4}
+PAYLOADS = 40, 128, 256, 1024, 4096, 16384
+WORKING_POINTS = {
+    "nb40": 1.4,
+    "nb128": 0.75,
+    "nb256": 0.4,
+    "nb1024": -0.15,
+    "nb4096": -0.5,
+    "nb16384": -0.7,
+    "nb128_2048": 1.1,
+    "nb1024_21504": 0.2,
+    "iot40": 2,
+    "iot128": 1.5,
+    "iot256": 1,
+    "iot1024": 0,
+    "iot4096": -0.4,
+}
+# Each code's data files, by payload.
+FAMILIES = {
+    "Sparse (nb)": {k: f"nb{k}" for k in PAYLOADS},
+    "Dense (iot)": {k: f"iot{k}" for k in PAYLOADS[:5]},
+    "Polar, equal protection": {k: f"protected_polar{k}" if k < 1024 else f"polar{k}" for k in PAYLOADS[:5]},
+    "The same, with a 24-bit CRC": {128: "protected_polar128_crc24"},
+    "Polar, CRC alone": {k: f"polar{k}" for k in PAYLOADS[:3]},
+    "NB-IoT turbo": {k: f"turbo{min(k, 1000)}" for k in PAYLOADS[:4]},
+    "The paper's scheme": {k: f"paper{k}" for k in PAYLOADS[:5]},
+}
+DRAWN = "Sparse (nb)", "Dense (iot)", "Polar, equal protection", "Polar, CRC alone", "NB-IoT turbo"
 
 
 def curves(name):
     return SweepResult.load(DOCS / "data" / f"{name}.json").curves
 
 
-def rivals(k):
-    names = {"psilink": f"iot{k}", "CRC-aided polar": f"polar{k}", "NB-IoT turbo": f"turbo{min(k, 1000)}"}
-    return {label: curves(name)[0] for label, name in (names | {"The paper's scheme": f"paper{k}"}).items()}
+def curve(name):
+    return curves(name)[0]
+
+
+def lengths_of(k):
+    """A sparse profile's curves, shortest first."""
+    names = [f"nb{k}", *(path.stem for path in (DOCS / "data").glob(f"nb{k}_*.json"))]
+    return sorted(map(curve, names), key=lambda curve: curve.n)
+
+
+def decibels(value, digits=2):
+    return f"{round(float(value), digits) + 0:.{digits}f}".replace("-", "\N{MINUS SIGN}")
 
 
 def rate(errors, trials):
@@ -27,132 +64,158 @@ def rate(errors, trials):
     return f"{errors:,}/{trials:,} ({f'{low:.1e} to' if errors else 'below'} {high:.1e})".replace("e-0", "e-")
 
 
-def threshold(curve, fer):
-    found = curve.threshold_db(fer)
-    if found:
-        return f"{found[0]:.2f}"
-    return f"below {min(point for point, counts in curve.points.items() if counts.fer < fer):g}"
+def error_rate(counts):
+    return rate(counts.errors, counts.frames)
+
+
+def bounds(curve, fer=1e-2):
+    """Of the threshold, rounded outward."""
+    low, high = curve.threshold_bounds_db(fer)
+    if low is not None:
+        low = math.floor(round(100 * low, 6)) / 100
+    if high is not None:
+        high = math.ceil(round(100 * high, 6)) / 100
+    return low, high
+
+
+def threshold(curve, fer=1e-2):
+    low, high = bounds(curve, fer)
+    if high is None:
+        return f"above {decibels(low)}"
+    return f"below {decibels(high)}" if low is None else f"{decibels(low)} to {decibels(high)}"
+
+
+def noting_payload(text, curve, k):
+    return text if curve.k == k else f"{text} ({curve.k} bits)"
 
 
 def table(headings, rows):
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [headings, ["---"] * len(headings), *rows])
 
 
+def headline():
+    for label in "Sparse (nb)", "Polar, equal protection", "NB-IoT turbo":
+        cells = dict.fromkeys(PAYLOADS, "")
+        for k, name in FAMILIES[label].items():
+            low, high = bounds(curve(name))
+            middle = round((low + high) / 2, 1)
+            assert middle - 0.2 <= low < high <= middle + 0.2, f"{name} is less certain than the README says"
+            cells[k] = noting_payload(decibels(middle, 1), curve(name), k)
+        yield label, *cells.values()
+
+
 def sizes():
-    for k, ebn0_db in WORKING_POINTS.items():
-        code, counts = load_code(f"iot{k}"), curves(f"iot{k}")[0].points[ebn0_db]
-        shape = (
-            f"{code.profile.crc.bits}",
-            f"{code.decoder_settings.list_size}",
-            f"{code.n:,}",
-            f"{code.n / 180e3:.3g} s",
-        )
-        yield (
-            code.name,
-            *shape,
-            ebn0_db,
-            f"{esn0_db_of(code, ebn0_db):.1f}",
-            rate(counts.errors, counts.frames),
-            counts.wrong,
-        )
+    for name, ebn0_db in WORKING_POINTS.items():
+        code = load_code(curve(name).name)
+        counts = curve(name).points[ebn0_db]
+        shape = f"{code.n:,}", f"{code.n / 180e3:.3g} s", code.profile.crc.bits, code.decoder_settings.list_size
+        yield code.name, *shape, decibels(ebn0_db), error_rate(counts), counts.wrong
 
 
 def thresholds():
-    for fer, payloads in (1e-2, WORKING_POINTS), (1e-3, (40, 128, 256)):
-        for k in payloads:
-            measured = (threshold(curve, fer) for curve in rivals(k).values())
-            yield f"{fer:.0e}".replace("e-0", "e-"), k, *measured, f"{orthogonal_threshold_db(k, fer):.2f}"
+    for label, names in FAMILIES.items():
+        cells = {k: noting_payload(threshold(curve(name)), curve(name), k) for k, name in names.items()}
+        yield label, *(cells.get(k, "") for k in PAYLOADS)
+    yield "Orthogonal signals", *(decibels(orthogonal_threshold_db(k, 1e-2)) for k in PAYLOADS)
+
+
+def low_thresholds():
+    for label in "Sparse (nb)", "Dense (iot)", "Polar, CRC alone", "NB-IoT turbo", "The paper's scheme":
+        yield label, *(threshold(curve(FAMILIES[label][k]), 1e-3) for k in PAYLOADS[:3])
+    yield "Orthogonal signals", *(decibels(orthogonal_threshold_db(k, 1e-3)) for k in PAYLOADS[:3])
+
+
+def prefixes():
+    for k in PAYLOADS:
+        for prefix in lengths_of(k):
+            if ":" in prefix.name:
+                yield prefix.name, f"{prefix.n / k:.3g}", threshold(prefix)
+
+
+def erasures():
+    for name, ebn0_db in ("nb128", 0.5), ("nb256", 0.1), ("nb1024", -0.35):
+        erased = (counts for kind in ("first", "any") for counts in curve(f"erased_{kind}_{name}").points.values())
+        yield name, decibels(ebn0_db), *map(error_rate, (curve(name).points[ebn0_db], *erased))
 
 
 def wrong_frames():
-    noise = curves("noise")[0].points[-100]
-    yield "iot128 on noise", rate(noise.wrong, noise.frames), ""
-    for k in (128, 256):
-        worst = max(curves(f"wrong{k}")[0].points.values(), key=lambda counts: counts.wrong)
-        scaled = f"{worst.wrong / worst.frames / 1024:.1e}".replace("e-0", "e-")
-        yield f"iot{k} with 10 CRC bits fewer, at its worst SNR", rate(worst.wrong, worst.frames), scaled
-    for ebn0_db, counts in curves("wrong40")[0].points.items():
-        yield "iot40 " + ("on noise" if ebn0_db < -50 else f"at {ebn0_db:g} dB"), rate(counts.wrong, counts.frames), ""
+    for name, data in ("nb128", "_nb128"), ("nb256", "_nb256"), ("iot128", "128"), ("iot256", "256"):
+        worst = max(curve(f"wrong{data}").points.values(), key=lambda counts: counts.wrong)
+        most = error_interval(worst.wrong, worst.frames)[1]
+        scaled = f"{worst.wrong / worst.frames / 1024:.0e} (below {most / 1024:.1e})".replace("e-0", "e-")
+        yield f"{name} with 10 CRC bits fewer, at the worst SNR tried", rate(worst.wrong, worst.frames), scaled
+    for name, data in ("iot128", "noise"), ("nb40", "wrong_nb40"), ("iot40", "wrong40"):
+        for ebn0_db, counts in curve(data).points.items():
+            where = "on noise" if ebn0_db < -50 else f"at {decibels(ebn0_db, 0)} dB"
+            yield f"{name} {where}", rate(counts.wrong, counts.frames), ""
 
 
 def risks():
-    default = curves("wrong40")[0].points | curves("iot40")[0].points
-    for risk, points in (
-        (0.001, curves("risk40_0.001")[0].points),
-        (0.02, default),
-        (0.2, curves("risk40_0.2")[0].points),
-    ):
-        yield (
-            risk,
-            rate(points[2].errors, points[2].frames),
-            *(rate(points[x].wrong, points[x].frames) for x in (2, -1)),
-        )
-
-
-def bursts(wanted):
-    runs = json.loads((DOCS / "data" / "bursts.json").read_text())
-    for name, run in sorted(runs.items(), key=lambda item: (item[1].get("k", 0), item[1].get("ebn0_db", 0))):
-        if wanted(name):
-            errors = run["frames_sent"] - run["frames_ok"]
-            yield name, rate(errors, run["frames_sent"]), run["frames_undecoded"], run["frames_wrong"]
+    default = curve("wrong40").points | curve("iot40").points
+    for risk, points in (0.001, curve("risk40_0.001").points), (0.02, default), (0.2, curve("risk40_0.2").points):
+        yield risk, error_rate(points[2]), *(rate(points[x].wrong, points[x].frames) for x in (2, -1))
 
 
 def tables():
-    burst_columns = ["errors/bursts (95% interval)", "found, not decoded", "wrong"]
+    errors = "errors/frames (95% interval)"
+    refinements = ((variant.name, error_rate(variant.points[0.75])) for variant in curves("refinements"))
+    designs = ((k, *(threshold(curve(f"{kind}{k}")) for kind in ("sparse_design", "design"))) for k in (200, 680))
     return {
-        "sizes": table(
-            [
-                "Profile",
-                "CRC",
-                "List",
-                "n",
-                "Air time",
-                "Eb/N0, dB",
-                "Es/N0, dB",
-                "errors/frames (95% interval)",
-                "wrong",
-            ],
-            sizes(),
+        "headline": table(["Payload bits", *PAYLOADS], headline()),
+        "sizes": table(["Profile", "n", "Air time", "CRC", "List", "Eb/N0, dB", errors, "wrong"], sizes()),
+        "thresholds": table(["FER 1e-2; payload bits", *PAYLOADS], thresholds()),
+        "low_thresholds": table(["FER 1e-3; payload bits", *PAYLOADS[:3]], low_thresholds()),
+        "prefixes": table(["Code", "Symbols a bit", "Eb/N0 for FER 1e-2, dB"], prefixes()),
+        "erasures": table(
+            ["Profile", "Eb/N0, dB", "Whole", "First half erased, +0.3 dB", "Any four parts erased, +0.3 dB"],
+            erasures(),
         ),
-        "thresholds": table(["FER", "k", *rivals(40), "Orthogonal"], thresholds()),
-        "refinements": table(
-            ["Decoder", "errors/frames (95% interval)"],
-            (
-                (curve.name, rate(curve.points[0.75].errors, curve.points[0.75].frames))
-                for curve in curves("refinements")
-            ),
-        ),
+        "refinements": table(["Decoder", errors], refinements),
         "wrong": table(["Case", "wrong/frames (95% interval)", "so, with the whole CRC"], wrong_frames()),
-        "risks": table(["`--risk`", "errors at 2 dB", "wrong at 2 dB", "wrong at -1 dB"], risks()),
-        "designs": table(
-            ["Payload", "Eb/N0 for FER 1e-2, dB"], ((k, threshold(curves(f"design{k}")[0], 1e-2)) for k in (200, 680))
-        ),
-        "bursts": table(
-            ["Profile and Eb/N0, dB", *burst_columns], bursts(lambda name: "," not in name and name != "noise")
-        ),
-        "channels": table(
-            ["Channel", *burst_columns],
-            ((name.partition(", ")[2], *rest) for name, *rest in bursts(lambda name: "," in name)),
-        ),
+        "risks": table(["`--risk`", "errors at 2 dB", "wrong at 2 dB", "wrong at \N{MINUS SIGN}1 dB"], risks()),
+        "designs": table(["Payload", "Sparse", "Dense"], designs),
     }
 
 
+def write_thresholds():
+    families = {
+        "sparse": [lengths_of(k) for k in PAYLOADS],
+        "dense": [[curve(name)] for name in FAMILIES["Dense (iot)"].values()],
+        "turbo": [[curve(name)] for name in FAMILIES["NB-IoT turbo"].values()],
+    }
+    lines = ["# Written by docs/scripts/report.py. Each Eb/N0 is for FER 1e-2: the upper end of its 95% interval."]
+    for family, codes in families.items():
+        for lengths in codes:
+            if bounded := [length for length in lengths if bounds(length)[1] is not None]:
+                lines += [
+                    f'\n[[{family}]]\nname = "{lengths[-1].name}"\npayload_bits = {lengths[-1].k}',
+                    f"symbols = {[length.n for length in bounded]}",
+                    f"ebn0_db = {[bounds(length)[1] for length in bounded]}",
+                ]
+    THRESHOLDS_FILE.write_text("\n".join(lines) + "\n")
+
+
 def draw():
-    figure, panels = plots.new_figure(2, 2, size=(5.0, 3.6))
-    for axes, k in zip(panels, (40, 128, 256, 1024), strict=True):
-        for index, (label, curve) in enumerate(rivals(k).items()):
-            plots.draw_fer(axes, curve, label, index)
-        plots.draw_fer_limits(axes, [(k, 10**9)])
-        axes.set(title=f"{k} payload bits", ylim=(1e-5, 1))
-    lines, labels = panels[0].get_legend_handles_labels()
-    labels = [label.partition(", $k$")[0] for label in labels]
-    figure.legend(lines, labels, loc="outside lower center", ncols=3, fontsize="small", handlelength=3.5)
+    figure, (axes,) = plots.new_figure(size=(7.0, 6.4))
+    for index, label in enumerate(DRAWN):
+        points = [(curve(name).k, *bounds(curve(name))) for name in FAMILIES[label].values()]
+        k, low, high = np.array([point for point in points if None not in point]).T
+        axes.errorbar(k, (low + high) / 2, (high - low) / 2, capsize=2, label=label, **plots.style(index, markersize=4))
+    k = np.geomspace(PAYLOADS[0], PAYLOADS[-1], 30).round().astype(int)
+    limit = [orthogonal_threshold_db(int(bits), 1e-2) for bits in k]
+    axes.plot(k, limit, color="0.45", linestyle=":", label="Orthogonal signals")
+    axes.axhline(SHANNON_LIMIT_DB, color="0.65", linewidth=2.5, label="Shannon's limit")
+    axes.set(xscale="log", xlabel="Payload bits", ylabel="$E_b/N_0$ for FER $10^{-2}$ (dB)")
+    axes.set_xticks(PAYLOADS, map(str, PAYLOADS))
+    axes.minorticks_off()
+    axes.legend(handlelength=3.5)
     plots.save_figure(figure, DOCS / "profiles.png")
 
 
 if __name__ == "__main__":
+    write_thresholds()
     fresh = tables()
-    for page in DOCS / "profiles.md", DOCS / "radio.md":
+    for page in DOCS / "profiles.md", DOCS.parent / "README.md":
         pattern = r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)"
         page.write_text(
             re.sub(pattern, lambda m: f"{m[1]}\n{fresh[m[2]]}\n\n{m[3]}", page.read_text(), flags=re.DOTALL)

@@ -1,0 +1,77 @@
+"""The shortest code that closes a link, from the measured thresholds."""
+
+import bisect
+import math
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..codes.sparse.diagonals import MAX_SYMBOLS, OCTET
+from ..support.units import ebn0_from_esn0
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+MOST_REPETITIONS = 128  # in NB-IoT's uplink
+
+THRESHOLDS_FILE = Path(__file__).with_name("thresholds.toml")
+
+
+class Measured(NamedTuple):
+    """A code's Eb/N0 for FER 1e-2, at each of some lengths, shortest first: the upper end of its 95% interval."""
+
+    name: str
+    payload_bits: int
+    symbols: list[int]
+    ebn0_db: list[float]
+
+    def threshold_db(self, symbols: int) -> float:
+        """What a short frame loses is close to proportional to its rate. Past the longest, nothing more is gained."""
+        return float(np.interp(-1 / symbols, -1 / np.array(self.symbols), self.ebn0_db))
+
+
+class Choice(NamedTuple):
+    name: str  # as `load_code` takes it
+    payload_bits: int
+    symbols: int
+    margin_db: float  # above the threshold
+
+
+@cache
+def measured(family: str) -> list[Measured]:
+    """The codes of "sparse", "dense" or "turbo", shortest payload first."""
+    return [Measured(**entry) for entry in tomllib.loads(THRESHOLDS_FILE.read_text())[family]]
+
+
+def received_esn0_db(power_dbm: float, path_loss_db: float, noise_figure_db: float, symbol_rate: float) -> float:
+    """The Es/N0 of a link.
+
+    >>> round(received_esn0_db(23, 164, 3, 15_000), 1)
+    -11.8
+    """
+    return power_dbm - path_loss_db - (THERMAL_NOISE_DBM_PER_HZ + noise_figure_db) - 10 * math.log10(symbol_rate)
+
+
+def shortest_sparse(code: Measured, esn0_db: float, margin_db: float = 0.0) -> Choice | None:
+    """In whole octets, and no shorter than was measured. None if even the longest does not close the link."""
+
+    def margin_of(octets: int) -> float:
+        return ebn0_from_esn0(esn0_db, code.payload_bits, OCTET * octets) - code.threshold_db(OCTET * octets)
+
+    lengths = range(math.ceil(code.symbols[0] / OCTET), MAX_SYMBOLS // OCTET + 1)
+    first = bisect.bisect_left(lengths, margin_db, key=margin_of)
+    if first == len(lengths):
+        return None
+    symbols = OCTET * lengths[first]
+    return Choice(f"{code.name}:{symbols}", code.payload_bits, symbols, margin_of(lengths[first]))
+
+
+def shortest_turbo(code: Measured, esn0_db: float, margin_db: float = 0.0) -> Choice | None:
+    """With any number of repetitions that NB-IoT's uplink reaches, though it allows only powers of two."""
+    for repetitions in range(1, MOST_REPETITIONS + 1):
+        symbols = repetitions * code.symbols[0]
+        margin = ebn0_from_esn0(esn0_db, code.payload_bits, symbols) - code.ebn0_db[0]
+        if margin >= margin_db:
+            return Choice(f"{code.name}x{repetitions}", code.payload_bits, symbols, margin)
+    return None
