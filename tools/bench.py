@@ -15,7 +15,7 @@ from psilink.blocks import InputError
 from psilink.blocks.runtime.processes import ONE_BLAS_THREAD
 from psilink.blocks.simulation.workers import local_cores
 
-from .benchmarks import footprint, gateway, graphs, kernels, radio, soak
+from .benchmarks import footprint, gateway, graphs, kernels, radio, soak, sparse
 from .benchmarks.measure import Row
 from .console import say
 from .gnuradio_install import gnuradio_python
@@ -25,6 +25,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "sc": kernels.successive_cancellation,
     "psi-soft": kernels.psi_soft,
     "decode": kernels.decode,
+    "sparse": sparse.sparse,
     "channel": kernels.channel,
     "transport": graphs.transport,
     "link": graphs.link,

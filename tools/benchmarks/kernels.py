@@ -104,13 +104,13 @@ def decode() -> Iterator[Row]:
     ]
     for name, ebn0_db, frames, bar in cases:
         code = MultilevelCode.load(name)
-        ours = partial(_mean_decoding_time, code, ebn0_db, frames, itertools.count())
+        ours = partial(mean_decoding_time, code, ebn0_db, frames, itertools.count())
         yield compare(
             f"Decoding {name} at {ebn0_db:g} dB", NUMPY_NOISE, ours, numpy_noise(code.n), "of it", bar, mean=True
         )
 
 
-def _mean_decoding_time(code: MultilevelCode, ebn0_db: float, frames: int, numbers: Iterator[int]) -> float:
+def mean_decoding_time(code: MultilevelCode, ebn0_db: float, frames: int, numbers: Iterator[int]) -> float:
     received = (frames_at(code, ebn0_db, np.array([next(numbers)]))[0] for _ in range(frames))
     return sum(timed(partial(code.decode, llr))() for llr in received) / frames
 
