@@ -15,8 +15,8 @@ def transform_levels(words: Bits, bounds: Indices) -> None:
 
 @kernel
 def _transform_rows(words: Bits, bounds: Indices) -> None:
-    for word in words:
-        transform_word(word, bounds)
+    for row in range(len(words)):
+        transform_word(words[row], bounds)
 
 
 @inline
