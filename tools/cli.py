@@ -84,6 +84,9 @@ def _loading() -> Iterator[None]:
     gc.disable()
     try:
         yield
+    except OSError as error:  # such as help written to a full disk
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)
     finally:
         if is_first_command:
             gc.freeze()

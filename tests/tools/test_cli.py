@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -56,6 +57,14 @@ def test_help_and_usage_errors_load_no_slow_library():
     lines += [[name.replace("_", "-"), word] for name in COMMANDS for word in ("--help", "--no-such-option")]
     done = subprocess.run([sys.executable, "-c", REFUSER.format(lines=lines)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no device that is always full")
+def test_help_on_a_full_disk_gives_no_traceback():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*PSILINK, "rx", "--help"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode != 0
+    assert done.stderr.startswith("error: [Errno 28]")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
