@@ -13,7 +13,6 @@ from .multilevel.code import MultilevelCode
 # For the codes that need true LLRs. Their decoders bear a few dB of error in it.
 _ASSUMED_EBN0_DB = 3.0
 _QUICK_LIST = 4
-_FADED_LIST = 4096
 NOISE_PASSES = 1e-5  # at most, of the frames that hold nothing else
 
 
@@ -30,30 +29,6 @@ def decode_blind(code: Code, symbols: Floats) -> Decoded:
     if isinstance(code, MultilevelCode):
         return code.decode(symbols)  # it sets their scale itself
     return code.decode(blind_llrs(symbols, esn0_from_ebn0(_ASSUMED_EBN0_DB, code.k, code.n)))
-
-
-def decode_bursts(code: Code, symbols: Floats) -> Decoded:
-    """The same for (frames, n) from a burst receiver, with more effort for one that failed in a fade.
-
-    A fade takes whole nodes of a dense code. A long CRC can stand in for some of them, given a long enough list.
-    """
-    bits, ok = decode_blind(code, symbols)
-    if isinstance(code, MultilevelCode) and _gains_by_a_longer_list(code):
-        for row in np.flatnonzero(~ok):
-            if _has_faded(symbols[row]):
-                bits[row], ok[row] = code.decode(symbols[row], list_size=_FADED_LIST)
-    return Decoded(bits, ok)
-
-
-def _gains_by_a_longer_list(code: MultilevelCode) -> bool:
-    """Not if its list was made short, for speed."""
-    is_full_effort = 256 <= code.decoder_settings.list_size < _FADED_LIST
-    return is_full_effort and not code.sparse and code.profile.crc.bits >= 20 and code.profile.nodes <= 1024
-
-
-def _has_faded(llr: Floats) -> bool:
-    energies = [np.square(part, dtype=float).sum() for part in np.array_split(llr, 16)]
-    return bool(min(energies) < 0.3 * np.mean(energies))
 
 
 def beyond_noise(code: Code, symbols: Floats, sent: Floats, doubt: float = 0.0) -> bool:
@@ -74,7 +49,7 @@ class BurstDecoder:
     def decode(self, symbols: Floats, thorough: bool, doubt: float) -> Floats | None:
         if thorough and self._quick is self.code:
             return None  # the quick try was all that there is
-        [bits], [ok] = decode_bursts(self.code if thorough else self._quick, symbols[None])
+        bits, ok = decode_blind(self.code if thorough else self._quick, symbols)
         if not ok:
             return None
         sent = 1 - 2 * self.code.encode(bits).astype(np.float32)

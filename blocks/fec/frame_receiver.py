@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..codes import Code, MultilevelCode
-from ..codes.blind import beyond_noise, decode_blind, decode_bursts
+from ..codes.blind import beyond_noise, decode_blind
 from ..codes.catalogue import warm_up
 from ..radio.bpsk import bpsk
 from ..radio.levels import measure_esn0_db
@@ -38,8 +38,7 @@ class FrameReceiver(Block):
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         code, ok = self.code, frames.ok.copy()
         bits = np.zeros((len(frames), code.k), np.uint8)
-        decode = decode_bursts if "certain" in frames.tags else decode_blind
-        bits[frames.ok], ok[frames.ok] = decode(code, frames.data if ok.all() else frames.data[ok])
+        bits[frames.ok], ok[frames.ok] = decode_blind(code, frames.data if ok.all() else frames.data[ok])
         ebn0_db = np.full(len(frames), np.nan)
         for row in np.flatnonzero(ok):
             symbols, codeword = frames.data[row], code.encode(bits[row])

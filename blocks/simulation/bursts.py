@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codes.blind import BurstDecoder, decode_bursts
+from ..codes.blind import BurstDecoder, decode_blind
 from ..codes.code import Code, Decoded
 from ..radio.acquisition import Acquisition
 from ..radio.background import Background
@@ -144,8 +144,8 @@ class BurstLink:
         tuned = tuner.feed(remove_dc(samples, np.zeros(4), grid.dc_seconds * rate), last=True)
         acquisition.restart()
         found = [*acquisition.feed(tuned), *acquisition.look_ahead(ended=True)]
-        decoded = [decode_bursts(self.code, burst.symbols[None]) for burst in found if burst.ok]
-        return {out.bits.tobytes() for out in decoded if out.ok.all()}
+        decoded = [decode_blind(self.code, burst.symbols) for burst in found if burst.ok]
+        return {out.bits.tobytes() for out in decoded if out.ok}
 
 
 def _changed(settings: Any, defaults: Any) -> dict[str, Any]:
