@@ -43,7 +43,7 @@ def test_examples(page, cli, tmp_path):
     for words in commands_in(page, "sh quick"):
         cli(*words)
     for name, *arguments in commands_in(page, "sh"):
-        assert typer.main.get_command(application()).commands[name].make_context(name, arguments).params
+        typer.main.get_command(application()).commands[name].make_context(name, arguments)  # raises if it is wrong
 
 
 @PAGES

@@ -18,6 +18,7 @@ _LIBRARY_ONLY = {
     "Block", "Composite", "IqStream", "ArraySource", "ArraySink", "RadioChannel", "Replicated", "Remote",
     "ZmqSource", "ZmqSink", "SampleFileSource", "SampleFileSink", "Monitor",
 }  # fmt: skip
+_SPARSE_ONLY = {"IncrementalSender", "IncrementalReceiver"}
 _CODE_HELP = "profile=NAME, or m=M for C_m, or n=N with frozen=LIST or with k=K and design_esn0_db=DB for a polar code"
 # Stand-ins for required parameters, so that a block can be built just to read its ports.
 _SAMPLES = {
@@ -78,14 +79,16 @@ def describe_all() -> str:
     lines = []
     for name, kind in catalogue().items():
         required = [p.name for p in inspect.signature(kind).parameters.values() if p.default is p.empty]
-        block = build_block(kind, {name: _SAMPLES.get(name, "1") for name in required if name != "code"})
+        words = {name: _SAMPLES.get(name, "1") for name in required if name != "code"}
+        block = build_block(kind, words | ({"profile": "nb128"} if name in _SPARSE_ONLY else {}))
         lines.append(f"{name}: {(inspect.getdoc(kind) or '').splitlines()[0]}")
         for title, ports in ("inputs", block.inputs), ("outputs", block.outputs):
             if ports:
                 listed = ", ".join(f"{key} ({port.kind})" for key, port in ports.items())
                 lines.append(f"  {title + ':':12}{listed}")
         lines.append(f"  parameters: {describe_parameters(kind)}")
-    return "\n".join([*lines, f"\nCODE is {_CODE_HELP}. Ports are shown for the default, profile={DEFAULT_PROFILE}."])
+    shown = f"Ports are shown for the default, profile={DEFAULT_PROFILE}, or for nb128 where a sparse code is needed."
+    return "\n".join([*lines, f"\nCODE is {_CODE_HELP}. {shown}"])
 
 
 def _code(words: dict[str, str]) -> Any:
