@@ -9,7 +9,7 @@ from ...support.arrays import Doubles, Floats, Indices, aligned_zeros, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
-from ...support.simd import WIDE, load, multiply_add, splat, store
+from ...support.simd import WIDE, load, load_wide, multiply_add, splat, splat_wide, store, total
 from ..llrs import frame_norm
 from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
@@ -46,34 +46,37 @@ def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCoupling
     weave = couplings.weave
     for frame, slot in enumerate(slots):
         llr, rows = llrs[frame], couplings.rows[slot]
-        for row in rows:
-            for i in range(row.size):
-                row[i] = ZERO
+        for diagonal in range(len(rows)):
+            for i in range(0, rows.shape[1], OCTET):
+                store(rows[diagonal], i, splat(ZERO))
         gain = np.float32(frame_gain(llr, rms))
         if gain == 0:
             continue
         whole = llr.size // OCTET
         for octet in range(whole):
-            row = rows[weave.rows[octet], weave.members[octet, 0] :]
-            store(row, 0, multiply_add(splat(gain), load(llr, OCTET * octet), load(row, 0)))
+            row, first = rows[weave.rows[octet]], weave.members[octet, 0]
+            store(row, first, multiply_add(splat(gain), load(llr, OCTET * octet), load(row, first)))
         for i in range(llr.size % OCTET):
             rows[weave.rows[whole], weave.members[whole, 0] + i] += gain * llr[OCTET * whole + i]
-        for row in rows:
+        couplings.softening[slot] = _softening(rows, weave.nodes)
+        for diagonal in range(len(rows)):
+            row = rows[diagonal]
             store(row, weave.nodes, load(row, 0))
             store(row, weave.nodes + OCTET, load(row, OCTET))
-        couplings.softening[slot] = _softening(rows[1:])
 
 
 @inline
-def _softening(rows: Floats) -> float:
+def _softening(rows: Floats, nodes: int) -> float:
+    """Of rows that still end in zeros."""
     squares = fourths = 0.0
-    for row in rows:
-        row_squares = row_fourths = ZERO
-        for i in range(row.size - WIDE):
-            row_squares += row[i] * row[i]
-            row_fourths += row[i] * row[i] * row[i] * row[i]
-        squares += float(row_squares)
-        fourths += float(row_fourths)
+    for diagonal in range(1, len(rows)):
+        row_squares = row_fourths = splat_wide(ZERO)
+        for i in range(0, nodes, WIDE):
+            z = load_wide(rows[diagonal], i)
+            row_squares += z * z
+            row_fourths = multiply_add(z * z, z * z, row_fourths)
+        squares += float(total(row_squares))
+        fourths += float(total(row_fourths))
     return squares / (squares + fourths / 24) if squares else 1.0
 
 
