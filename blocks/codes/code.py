@@ -33,12 +33,13 @@ class Code(Protocol):
     def decode(self, llr: ArrayLike, /) -> Decoded: ...
 
 
-def growing_lists(largest: int, adaptive: bool = True, size: int = 1) -> Iterator[int]:
-    """The list sizes to try in turn, from `size`. Growing fourfold, all the failed tries cost a third of the last.
+def growing_lists(largest: int, adaptive: bool = True) -> Iterator[int]:
+    """The list sizes to try in turn. Growing fourfold, all the failed tries cost a third of the last.
 
     >>> list(growing_lists(32))
     [1, 4, 16, 32]
     """
+    size = 1
     while adaptive and size < largest:
         yield size
         size *= 4

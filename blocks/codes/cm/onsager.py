@@ -55,6 +55,10 @@ class Effort(NamedTuple):
     # For a sparse code: in the first stage, this many iterations without damping come first. A damped run can
     # stay stuck at weak beliefs for ever. An undamped one wanders, and mostly finds its way out.
     wandering: int = 0
+    # For a sparse code: start where the likeliest word of the frame's last stage stopped.
+    resumes: bool = False
+    # For a sparse code: in a triple's echo, the mean certainty of all nodes stands in for that of its own.
+    rough: bool = False
 
 
 class NodeBeliefs(NamedTuple):

@@ -143,8 +143,9 @@ def _demodulate(
     start, length, ties, _, size = schedule.stages[stage]
     # The word's sign first matters in the last stage of the first level. It is worth doubting on a second try.
     both_signs = start == 0 and size * ties == length and schedule.list_size > 1
-    iterations, tolerance, _, damping, reach, wandering = schedule.effort
-    effort = Effort(iterations, tolerance, both_signs, damping, reach, wandering if stage == 0 else 0)
+    iterations, tolerance, _, damping, reach, wandering, resumes, rough = schedule.effort
+    first = stage == 0
+    effort = Effort(iterations, tolerance, both_signs, damping, reach, wandering if first else 0, resumes and not first, rough)
     settle_paths(couplings, slot, words, Window(start, length, ties), effort, scratch, llr, scores)
 
 

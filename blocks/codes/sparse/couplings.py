@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Doubles, Floats, Indices, aligned_zeros, read_only
+from ...support.arrays import Doubles, Floats, Indices, aligned_empty, read_only
 from ...support.checks import checked_indices
 from ...support.errors import InputError
 from ...support.jit import inline, kernel
@@ -13,6 +13,7 @@ from ...support.simd import WIDE, load, load_wide, multiply_add, splat, splat_wi
 from ..llrs import frame_norm
 from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
+from .sums import sum_powers
 
 
 class SparseCouplings(NamedTuple):
@@ -24,11 +25,17 @@ class SparseCouplings(NamedTuple):
     rows: Floats
     # (slots,). Psi_soft takes z^2 / 2 for log cosh z. This is the ratio of their sums, which is a little under 1.
     softening: Floats
+    powers: Floats  # (slots, 2, nodes + 16): each node's sum of z^2 over its pairs, and over its triples
+    # (slots, 2 nodes). Where Psi_soft stopped for the likeliest word of the last stage: the LLRs, then the means.
+    stopped: Floats
 
     @classmethod
     def empty(cls, slots: int, weave: Weave) -> "SparseCouplings":
         diagonals = 1 + len(weave.pair_shifts) + len(weave.triple_shifts)
-        return cls(weave.nodes, weave, aligned_zeros(slots, diagonals, weave.nodes + WIDE), np.zeros(slots, np.float32))
+        rows = aligned_empty((slots, diagonals, weave.nodes + WIDE))
+        powers = np.empty((slots, 2, weave.nodes + WIDE), np.float32)
+        stopped = np.zeros((slots, 2 * weave.nodes), np.float32)
+        return cls(weave.nodes, weave, rows, np.zeros(slots, np.float32), powers, stopped)
 
     @property
     def slots(self) -> int:
@@ -50,8 +57,8 @@ def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCoupling
             for i in range(0, rows.shape[1], OCTET):
                 store(rows[diagonal], i, splat(ZERO))
         gain = np.float32(frame_gain(llr, rms))
-        if gain == 0:
-            continue
+        # An unusable frame is read as no LLRs at all, because NaN times zero is still NaN.
+        llr = llr if gain else llr[:0]
         whole = llr.size // OCTET
         for octet in range(whole):
             row, first = rows[weave.rows[octet]], weave.members[octet, 0]
@@ -63,6 +70,7 @@ def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCoupling
             row = rows[diagonal]
             store(row, weave.nodes, load(row, 0))
             store(row, weave.nodes + OCTET, load(row, OCTET))
+        sum_powers(weave, rows, couplings.powers[slot, 0], couplings.powers[slot, 1])
 
 
 @inline

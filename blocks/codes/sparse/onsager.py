@@ -14,17 +14,18 @@ import numpy as np
 
 from ...support.arrays import Bits, Doubles, Floats
 from ...support.jit import inline, subroutine
+from ...support.simd import WIDE, load, load_wide, only_first, splat, splat_wide, store, total
 from ..cm.onsager import Effort, Scratch, Window, group_llrs, pool_ties, set_ties, tied_entropy
-from ..softbits import HALF, ONE, ZERO, mean_sign
+from ..softbits import HALF, ONE, TWO, ZERO, mean_sign
 from .couplings import SparseCouplings
-from .diagonals import ring_size
-from .sums import Heard, hear_pairs, hear_triples, symbol_energy
+from .diagonals import OCTET, ring_size
+from .sums import Heard, hear_pairs, hear_triples, pull_triples, symbol_energy
 
 _TINY = np.float32(1e-20)
 
 
 def new_scratch(couplings: SparseCouplings) -> Scratch:
-    """`u` is a ring. `product` holds the pull, and `field` the echo."""
+    """`u` is a ring. `product` holds the pull, `field` the echo, and `unsettled` the best word's beliefs so far."""
     return Scratch.of_size(ring_size(couplings.nodes))
 
 
@@ -46,7 +47,7 @@ def settle_paths(
     """
     start, length, ties = window
     nodes = couplings.nodes
-    best = -math.inf
+    best = best_now = -math.inf
     for path in range(len(words)):
         best = max(best, energies[path])
     for path in range(len(words)):
@@ -62,42 +63,69 @@ def settle_paths(
         entropy = tied_entropy(window, nodes, scratch)
         energies[path] = mean / 2 + couplings.softening[slot] * variance / 8 + entropy
         group_llrs(window, nodes, scratch, llr[path])
+        if energies[path] > best_now:
+            best_now = energies[path]
+            _copy(scratch.h, scratch.unsettled[:nodes])
+            _copy(scratch.u, scratch.unsettled[nodes : 2 * nodes])
+    _copy(scratch.unsettled, couplings.stopped[slot])
+
+
+@inline
+def _copy(source: Floats, target: Floats) -> None:
+    """Fill `target`, which is whole octets."""
+    for i in range(0, target.size, OCTET):
+        store(target, i, load(source, i))
 
 
 @inline
 def _settle(couplings: SparseCouplings, slot: int, window: Window, effort: Effort, scratch: Scratch) -> None:
-    """Iterate on the LLRs h of the unknown nodes, from nothing but their direct symbols."""
-    start = window.start
-    nodes, rows = couplings.nodes, couplings.rows[slot]
-    field, h, pooled = rows[0, start:nodes], scratch.h[start:nodes], scratch.pooled[start:nodes]
-    means, again, previous = scratch.u[start:nodes], scratch.u[nodes + start :], scratch.previous[start:nodes]
+    """Iterate on the LLRs h of the unknown nodes."""
+    start, weave = window.start, couplings.weave
+    nodes, rows, powers = couplings.nodes, couplings.rows[slot], couplings.powers[slot]
+    field, h, u, previous = rows[0], scratch.h, scratch.u, scratch.previous
     heard = Heard(pull=scratch.product, echo=scratch.field)
-    pull, echo = heard.pull[start:nodes], heard.echo[start:nodes]
     echo_weight = HALF * couplings.softening[slot]
-    for i in range(h.size):
-        h[i] = field[i]
-        means[i] = ZERO
+    stopped = couplings.stopped[slot]
+    for i in range(start, nodes, OCTET):
+        store(h, i, load(stopped if effort.resumes else field, i))
+        store(u, i, load(stopped, nodes + i) if effort.resumes else splat(ZERO))
     for iteration in range(effort.wandering + effort.iterations):
-        pool_ties(window, nodes, scratch)
-        for i in range(h.size):
-            previous[i] = means[i]
-            means[i] = mean_sign(pooled[i])
-        change = squares = overlap = ZERO
-        for i in range(h.size):
-            change += (means[i] - previous[i]) * (means[i] - previous[i])
-            squares += means[i] * means[i]
-            overlap += means[i] * previous[i]
-        for i in range(h.size):
-            again[i] = means[i]
-            pull[i] = field[i]
-            echo[i] = ZERO
+        change, squares, overlap = _update_means(window, nodes, scratch)
         # A triple's echo goes out and comes back through a third node, an iteration apart.
         persistence = (overlap + np.float32(start)) / (squares + np.float32(start) + _TINY)
-        hear_pairs(couplings.weave, rows, scratch.u, start, heard)
-        hear_triples(couplings.weave, rows, scratch.u, start, persistence, heard)
+        sure = (squares + np.float32(start)) / np.float32(nodes)
+        mean_echo = TWO * persistence * sure * (ONE - sure) if effort.rough else ZERO
+        for i in range(start, nodes, WIDE):
+            store(heard.pull, i, load_wide(field, i))
+            store(heard.echo, i, load_wide(powers[0], i) + mean_echo * load_wide(powers[1], i))
+        hear_pairs(weave, rows, u, start, heard)
+        if effort.rough:
+            pull_triples(weave, rows, u, start, heard.pull)
+        else:
+            hear_triples(weave, rows, u, start, persistence, heard)
         kept = np.float32(effort.damping) if iteration > effort.wandering else ZERO
-        for i in range(h.size):
-            h[i] = kept * h[i] + (ONE - kept) * (pull[i] - echo_weight * echo[i] * previous[i])
+        for i in range(start, nodes, WIDE):
+            new = load_wide(heard.pull, i) - echo_weight * load_wide(heard.echo, i) * load_wide(previous, i)
+            store(h, i, only_first(nodes - i, kept * load_wide(h, i) + (ONE - kept) * new))
         # Against the means' own size, because they start small and may grow slowly.
         if iteration and change <= effort.tolerance * squares:
             break
+
+
+@inline
+def _update_means(window: Window, nodes: int, scratch: Scratch) -> tuple[np.float32, np.float32, np.float32]:
+    """From h to the ring u. Returns the sums of the changes squared, the new means squared, and new times old."""
+    pool_ties(window, nodes, scratch)
+    change = squares = overlap = splat_wide(ZERO)
+    for i in range(window.start, nodes, WIDE):
+        old = only_first(nodes - i, load_wide(scratch.u, i))
+        new = only_first(nodes - i, mean_sign(load_wide(scratch.pooled, i)))
+        store(scratch.previous, i, old)
+        store(scratch.product, i, new)
+        change += (new - old) * (new - old)
+        squares += new * new
+        overlap += new * old
+    for i in range(window.start, nodes, OCTET):
+        store(scratch.u, i, load(scratch.product, i))
+        store(scratch.u, nodes + i, load(scratch.product, i))
+    return total(change), total(squares), total(overlap)

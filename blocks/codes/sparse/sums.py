@@ -23,52 +23,76 @@ class Heard(NamedTuple):
 
 
 @inline
+def sum_powers(weave: Weave, rows: Floats, of_pairs: Floats, of_triples: Floats) -> None:
+    """For each node, the sum of z^2 over its pairs, and over its triples."""
+    nodes = weave.nodes
+    for i in range(0, nodes, WIDE):
+        pairs = triples = splat_wide(ZERO)
+        for diagonal in range(len(weave.pair_shifts)):
+            z = rows[1 + diagonal]
+            pairs = _add_square(z, i, pairs)
+            pairs = _add_square(z, _behind(i, weave.pair_shifts[diagonal], nodes), pairs)
+        for diagonal in range(len(weave.triple_shifts)):
+            z = rows[1 + len(weave.pair_shifts) + diagonal]
+            triples = _add_square(z, i, triples)
+            triples = _add_square(z, _behind(i, weave.triple_shifts[diagonal, 0], nodes), triples)
+            triples = _add_square(z, _behind(i, weave.triple_shifts[diagonal, 1], nodes), triples)
+        store(of_pairs, i, pairs)
+        store(of_triples, i, triples)
+
+
+@inline
+def _add_square(z: Floats, i: int, sums: Lanes) -> Lanes:
+    return multiply_add(load_wide(z, i), load_wide(z, i), sums)
+
+
+@inline
 def hear_pairs(weave: Weave, rows: Floats, u: Floats, start: int, heard: Heard) -> None:
-    """Add z u to the pull, and z^2 (1 - u^2) to the echo, of each node from `start` on."""
+    """Add z u to the pull, and take z^2 u^2 from the echo, of each node from `start` on."""
     nodes = weave.nodes
     for diagonal in range(len(weave.pair_shifts)):
         a = weave.pair_shifts[diagonal]
         z = rows[1 + diagonal]
-        ahead, behind = u[a:], u[nodes - a :]
-        j = _on_ring(start + nodes - a, nodes)  # the symbol in which node i comes second
         for i in range(start, nodes, WIDE):
-            pull, echo = _pair(load_wide(z, i), load_wide(ahead, i), load_wide(heard.pull, i), load_wide(heard.echo, i))
-            pull, echo = _pair(load_wide(z, j), load_wide(behind, i), pull, echo)
-            store(heard.pull, i, pull)
-            store(heard.echo, i, echo)
-            j = _on_ring(j + WIDE, nodes)
+            j = _behind(i, a, nodes)  # the symbol in which node i comes second
+            ahead, behind = load_wide(z, i) * load_wide(u, i + a), load_wide(z, j) * load_wide(u, j)
+            store(heard.pull, i, load_wide(heard.pull, i) + ahead + behind)
+            store(heard.echo, i, multiply_add(-ahead, ahead, multiply_add(-behind, behind, load_wide(heard.echo, i))))
 
 
 @inline
-def _pair(z: Lanes, u: Lanes, pull: Lanes, echo: Lanes) -> tuple[Lanes, Lanes]:
-    zu = z * u
-    return pull + zu, multiply_add(z - zu, z + zu, echo)
+def pull_triples(weave: Weave, rows: Floats, u: Floats, start: int, pull: Floats) -> None:
+    """Add z u v to the pull of each node from `start` on."""
+    nodes = weave.nodes
+    for diagonal in range(len(weave.triple_shifts)):
+        a, b = weave.triple_shifts[diagonal, 0], weave.triple_shifts[diagonal, 1]
+        a_to_b = _behind(b, a, nodes)
+        z = rows[1 + len(weave.pair_shifts) + diagonal]
+        for i in range(start, nodes, WIDE):
+            j, k = _behind(i, a, nodes), _behind(i, b, nodes)  # the symbols in which node i comes second and third
+            sums = multiply_add(load_wide(z, i), load_wide(u, i + a) * load_wide(u, i + b), load_wide(pull, i))
+            sums = multiply_add(load_wide(z, j), load_wide(u, j) * load_wide(u, i + a_to_b), sums)
+            store(pull, i, multiply_add(load_wide(z, k), load_wide(u, k) * load_wide(u, i + nodes - a_to_b), sums))
 
 
 @inline
 def hear_triples(weave: Weave, rows: Floats, u: Floats, start: int, persistence: np.float32, heard: Heard) -> None:
-    """Add z u v to the pull, and persistence z^2 (u^2 + v^2 - 2 u^2 v^2) to the echo, of each node from `start` on."""
+    """As `pull_triples`, and add persistence z^2 (u^2 + v^2 - 2 u^2 v^2) to the echo."""
     nodes = weave.nodes
     for diagonal in range(len(weave.triple_shifts)):
         a, b = weave.triple_shifts[diagonal, 0], weave.triple_shifts[diagonal, 1]
-        a_to_b = _on_ring(b + nodes - a, nodes)
+        a_to_b = _behind(b, a, nodes)
         z = rows[1 + len(weave.pair_shifts) + diagonal]
-        # The two other nodes of the symbols in which node i comes first (i), second (j) and third (k).
-        ui, vi = u[a:], u[b:]
-        uj, vj = u[nodes - a :], u[a_to_b:]
-        uk, vk = u[nodes - b :], u[nodes - a_to_b :]
-        j = _on_ring(start + nodes - a, nodes)
-        k = _on_ring(start + nodes - b, nodes)
         for i in range(start, nodes, WIDE):
+            j, k = _behind(i, a, nodes), _behind(i, b, nodes)
             sums = (load_wide(heard.pull, i), splat_wide(ZERO), splat_wide(ZERO))
-            sums = _triple(load_wide(z, i), load_wide(ui, i), load_wide(vi, i), sums)
-            sums = _triple(load_wide(z, j), load_wide(uj, i), load_wide(vj, i), sums)
-            pull, one_sure, both_sure = _triple(load_wide(z, k), load_wide(uk, i), load_wide(vk, i), sums)
+            sums = _triple(load_wide(z, i), load_wide(u, i + a), load_wide(u, i + b), sums)
+            sums = _triple(load_wide(z, j), load_wide(u, j), load_wide(u, i + a_to_b), sums)
+            sums = _triple(load_wide(z, k), load_wide(u, k), load_wide(u, i + nodes - a_to_b), sums)
+            pull, one_sure, both_sure = sums
             echo = multiply_add(both_sure, splat_wide(-TWO), one_sure)
             store(heard.pull, i, pull)
             store(heard.echo, i, multiply_add(echo, splat_wide(persistence), load_wide(heard.echo, i)))
-            j = _on_ring(j + WIDE, nodes)
-            k = _on_ring(k + WIDE, nodes)
 
 
 @inline
@@ -80,8 +104,8 @@ def _triple(z: Lanes, u: Lanes, v: Lanes, sums: tuple[Lanes, Lanes, Lanes]) -> t
 
 
 @inline
-def _on_ring(place: int, nodes: int) -> int:
-    return place - nodes if place >= nodes else place
+def _behind(node: int, shift: int, nodes: int) -> int:
+    return node - shift if node >= shift else node - shift + nodes
 
 
 @inline

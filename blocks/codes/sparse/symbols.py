@@ -54,8 +54,8 @@ def sum_agreement(weave: Weave, llr: Floats, ring: Floats) -> float:
     whole = llr.size // OCTET
     sums = splat(ZERO)
     for octet in range(whole):
-        a, b, c = _addends(ring, weave, octet)
-        sums = multiply_add(load(a, 0) * load(b, 0), load(c, 0) * load(llr, OCTET * octet), sums)
+        first, second, third = weave.members[octet, 0], weave.members[octet, 1], weave.members[octet, 2]
+        sums = multiply_add(load(ring, first) * load(ring, second), load(ring, third) * load(llr, OCTET * octet), sums)
     correlation = float(total(sums))
     for i in range(llr.size % OCTET):
         a, b, c = _addends(ring, weave, whole)
