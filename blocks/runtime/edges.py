@@ -6,6 +6,7 @@ credit instead, and the sender may send while it has any: an edge holds its wind
 
 import struct
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import zmq
@@ -56,8 +57,8 @@ class Outlet:
             self._credit += self._next_credit()
         self._credit -= _charge(parts)
         for part in parts[:-1]:
-            self.socket.send(part, zmq.SNDMORE)
-        self.socket.send(parts[-1], copy=False)
+            self._patiently(self.socket.send, part, zmq.SNDMORE)
+        self._patiently(self.socket.send, parts[-1], copy=False)
         self.messages += 1
         self.frames += frames
 
@@ -72,14 +73,19 @@ class Outlet:
             pass
 
     def _next_credit(self) -> int:
+        credit: int = _CREDIT.unpack(self._patiently(self.socket.recv))[0]
+        return credit
+
+    def _patiently(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """If the other end has died, the run is about to be stopped, with that block named as the cause."""
         self.waiting = True
         while not self._stopping.is_set():
             try:
-                credit: int = _CREDIT.unpack(self.socket.recv())[0]
+                result = call(*arguments, **options)
             except zmq.Again:
                 continue
             self.waiting = False
-            return credit
+            return result
         raise Stopped
 
 
