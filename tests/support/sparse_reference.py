@@ -64,7 +64,7 @@ def nodes_of(profile, payload):
     return nodes
 
 
-def psi_soft(symbols, llr, word, window, iterations, damping=0.2, wandering=0):
+def psi_soft(symbols, llr, word, window, iterations, damping=0.2, wandering=0, rough=False):
     """An LLR for each group of the window, and the free energy. `symbols` is from `symbol_nodes`."""
     start, length, ties = window
     m, z = len(word), np.asarray(llr, float) / 2
@@ -94,7 +94,7 @@ def psi_soft(symbols, llr, word, window, iterations, damping=0.2, wandering=0):
                 if len(others) == 1:
                     echo = 1 - others[0] ** 2
                 else:
-                    a, b = others[0] ** 2, others[1] ** 2
+                    a, b = (u @ u / m, u @ u / m) if rough else (others[0] ** 2, others[1] ** 2)
                     echo = persistence * (a * (1 - b) + b * (1 - a))
                 new[i] += weight * math.prod(others) - softening * weight**2 * echo * previous[i]
         h = damping * h + (1 - damping) * new if iteration > wandering else new

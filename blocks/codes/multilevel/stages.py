@@ -144,8 +144,8 @@ def _demodulate(
     # The word's sign first matters in the last stage of the first level. It is worth doubting on a second try.
     both_signs = start == 0 and size * ties == length and schedule.list_size > 1
     iterations, tolerance, _, damping, reach, wandering, resumes, rough = schedule.effort
-    first = stage == 0
-    effort = Effort(iterations, tolerance, both_signs, damping, reach, wandering if first else 0, resumes and not first, rough)
+    wandering, resumes = (wandering, False) if stage == 0 else (0, resumes)
+    effort = Effort(iterations, tolerance, both_signs, damping, reach, wandering, resumes, rough)
     settle_paths(couplings, slot, words, Window(start, length, ties), effort, scratch, llr, scores)
 
 

@@ -40,6 +40,7 @@ def exact_box_plus(a, b):
         (polar_list._left_llrs, (FLOATS, FLOATS[:32], True)),
         (sums.hear_pairs, (WEAVE, ROWS, FLOATS, 0, sums.Heard(FLOATS, FLOATS))),
         (sums.hear_triples, (WEAVE, ROWS, FLOATS, 0, np.float32(1), sums.Heard(FLOATS, FLOATS))),
+        (sums.pull_triples, (WEAVE, ROWS, FLOATS, 0, FLOATS)),
         (exact_box_plus, (FLOATS, FLOATS)),
         (tail_biting._viterbi, (FLOATS, ROWS, FLOATS, FLOATS, ROWS.astype(np.uint8))),
         (noise._add_noise, (ROWS, np.float32(1), np.uint64(0), np.arange(8), ROWS)),

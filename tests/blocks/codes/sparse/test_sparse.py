@@ -40,19 +40,19 @@ def test_each_profile_follows_the_specification_from_its_payload(k):
     assert load_code(f"nb{k}").n == max(4096, 64 * k)
 
 
-@pytest.mark.parametrize("wandering", [0, 3])
+@pytest.mark.parametrize(("wandering", "rough"), [(0, False), (3, False), (0, True)])
 @pytest.mark.parametrize("window", [(0, 8, 1), (0, 8, 4), (8, 16, 1), (8, 16, 2), (24, 8, 8)])
-def test_the_kernel_agrees_with_the_plain_formulas(window, wandering):
+def test_the_kernel_agrees_with_the_plain_formulas(window, wandering, rough):
     code = small_code()
     payload, llr = noisy_frames(code, 1, 1)
     word = code.encode_levels(payload)
     squares = code.search.rms**2 * code.n
     scaled = llr[0] * np.sqrt((squares + squares**2 / (4 * code.n)) / (llr[0] @ llr[0]))
     symbols = sparse_reference.symbol_nodes(code.profile.diagonals, 32)
-    expected, energy = sparse_reference.psi_soft(symbols, scaled, word[0], window, 5, wandering=wandering)
+    expected, energy = sparse_reference.psi_soft(symbols, scaled, word[0], window, 5, wandering=wandering, rough=rough)
 
     stages = np.array([Stage(*window, 0, 0)])
-    effort = Effort(5, 0.0, damping=0.2, wandering=wandering)
+    effort = Effort(5, 0.0, damping=0.2, wandering=wandering, rough=rough)
     schedule = code.search.schedules[32]._replace(stages=stages, effort=effort)
     couplings = code.search.arrange(llr)
     lists = Lists(word[None].copy(), np.zeros((1, 1)), np.zeros(1))
@@ -60,6 +60,26 @@ def test_the_kernel_agrees_with_the_plain_formulas(window, wandering):
     demodulate_frames(couplings, np.arange(1), schedule, 0, lists, new_scratch(couplings), out)
     np.testing.assert_allclose(out[0, 0], expected, atol=2e-3)
     assert lists.scores[0, 0] == pytest.approx(energy, abs=2e-3)
+
+
+def test_a_stage_that_resumes_starts_from_the_last_ones_beliefs():
+    code = small_code()
+    payload, llr = noisy_frames(code, 1, 1)
+    word = code.encode_levels(payload)
+    stages = np.array([Stage(8, 16, 1, 0, 0)] * 2)
+    scratch = new_scratch(code.search.arrange(llr))
+
+    def last_llrs(*runs):
+        couplings, out = code.search.arrange(llr), np.empty((1, 1, 16), np.float32)
+        for stage, iterations in enumerate(runs):
+            effort = Effort(iterations, 0.0, damping=0.0, resumes=True)
+            schedule = code.search.schedules[32]._replace(stages=stages, effort=effort)
+            lists = Lists(word[None].copy(), np.zeros((1, 1)), np.zeros(1))
+            demodulate_frames(couplings, np.arange(1), schedule, stage, lists, scratch, out)
+        return out
+
+    np.testing.assert_allclose(last_llrs(2, 2), last_llrs(4), atol=1e-5)
+    assert not np.allclose(last_llrs(2), last_llrs(4), atol=1e-2)
 
 
 @pytest.mark.parametrize("split_length", [0, 2, 8])
