@@ -47,7 +47,8 @@ def tag(frames: Frames, name: str, dimensions: int | None = 1) -> np.ndarray:
     """A tag of numbers, from a message that may have come from another process."""
     try:
         values = np.asarray(frames.tags[name])
-        if values.dtype.kind in "iuf" and dimensions in (None, values.ndim) and not np.isnan(values).any():
+        is_numeric = values.dtype.kind in "iu" or (values.dtype.kind == "f" and not np.isnan(values).any())
+        if is_numeric and dimensions in (None, values.ndim):
             return values
     except (KeyError, ValueError):
         pass

@@ -22,7 +22,7 @@ from .status import BlockError, BlockStatus
 from .wiring import Edge
 
 # A message costs several thread switches. This is large enough to hide them, and still fits the outer cache.
-BATCH_BYTES = 7 << 20
+BATCH_BYTES = 9 << 20
 _BATCH_FRAMES = 1 << 16
 _MERGE_BELOW_BYTES = 64 << 10
 
@@ -40,6 +40,7 @@ class Runner(threading.Thread):
         self.over = threading.Event()
         self.saving = False  # in a `stop` that must be waited for
         self._latency = Durations()
+        self._cpu_noted = 0.0
         self._notices = Notices(name)
         self._stopping = block.stopping = stopping
         self._batch_frames = 1  # until the block shows how much it makes of one
@@ -181,7 +182,9 @@ class Runner(threading.Thread):
         return size
 
     def _checkpoint(self) -> None:
-        self._status.cpu_seconds = time.thread_time()
+        # Not every time: this clock is a system call, in which the thread may lose its core while it holds the GIL.
+        if (now := time.monotonic()) > self._cpu_noted + POLL_SECONDS:
+            self._cpu_noted, self._status.cpu_seconds = now, time.thread_time()
         if self._stopping.is_set():
             raise Stopped
 

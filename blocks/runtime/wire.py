@@ -15,6 +15,8 @@ VERSION = 1
 MAX_HEADER_BYTES = 1 << 28
 MAX_HEADER_VALUES = 1 << 21  # an array counts as one
 
+_SHORT_HEADER_BYTES = MAX_HEADER_VALUES // 4  # too few for that many
+_MOST_KEYS = 1 << 12
 _ARRAY_EXTENSION = 1
 _DTYPE_NAMES = "bool int8 uint8 int16 uint16 int32 uint32 int64 uint64 float32 float64 complex64 complex128"
 _DTYPES = {name: np.dtype(name).newbyteorder("<") for name in _DTYPE_NAMES.split()}
@@ -72,7 +74,9 @@ def decode(parts: Sequence[Any]) -> Message:
 
 
 def _unpack_header(header: Any) -> Any:
-    """One byte of msgpack can become a hundred of Python objects, so they are counted."""
+    """One byte of msgpack can become a hundred of Python objects, so in a long header they are counted."""
+    if len(header) <= _SHORT_HEADER_BYTES:
+        return msgpack.unpackb(header, strict_map_key=False, max_map_len=_MOST_KEYS, ext_hook=_unpack_array)
     values = 0
 
     def counted(container: Any) -> Any:
@@ -82,7 +86,7 @@ def _unpack_header(header: Any) -> Any:
             raise ValueError(f"its header holds over {MAX_HEADER_VALUES} values")
         return container
 
-    limits = {"max_array_len": MAX_HEADER_VALUES // 2, "max_map_len": 1 << 12}
+    limits = {"max_array_len": MAX_HEADER_VALUES // 2, "max_map_len": _MOST_KEYS}
     hooks = {"list_hook": counted, "object_hook": counted, "ext_hook": _unpack_array}
     return msgpack.unpackb(header, strict_map_key=False, **limits, **hooks)
 
