@@ -4,9 +4,14 @@ import gc
 import importlib
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
+
+from psilink.blocks.codes.profiles.names import RIVAL_FORMS, profile_path
+from psilink.blocks.support.errors import InputError
+from psilink.blocks.support.memory import share_one_heap
+from psilink.blocks.support.text import printable
 
 from . import interrupts
 from .outline import Accepted, outline
@@ -69,12 +74,25 @@ def run_command(name: str, arguments: list[str] | None = None, called: str | Non
 
     name = name.replace("-", "_")
     with _loading():
-        with suppress(Accepted):  # help and usage errors exit here, before anything slow is imported
+        try:  # help and usage errors exit here, before anything slow is imported
             application(outline(f"psilink.tools.{name}", name))(arguments, called)
+        except Accepted as accepted:
+            _refuse_unknown_profile(accepted.args[0].get("profile"))
+        share_one_heap()
         from . import console
 
         command = application(_command(name))
     console.run(partial(command, arguments, called))
+
+
+def _refuse_unknown_profile(name: str | None) -> None:
+    """The commonest mistake. Rivals and lengths are left to the command."""
+    try:
+        if name and ":" not in name and name not in RIVAL_FORMS:
+            profile_path(name)
+    except InputError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
 
 
 @contextmanager

@@ -18,14 +18,14 @@ _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (psilink.
 
 
 class Accepted(Exception):
-    """What an outline raises when it is called: the arguments are ones that the real command takes."""
+    """What an outline raises when it is called: the real command takes these options, which are its one argument."""
 
 
 def outline(module: str, name: str, with_options: bool = True) -> Callable[..., None]:
     """A stand-in for a function, with its name, docstring and signature."""
     real = _definitions(module)[name]
     assert isinstance(real, ast.FunctionDef)
-    [stand_in] = ast.parse(f"def {name}(): {ast.get_docstring(real)!r}; raise Accepted").body
+    [stand_in] = ast.parse(f"def {name}(): {ast.get_docstring(real)!r}; raise Accepted(locals())").body
     assert isinstance(stand_in, ast.FunctionDef)
     if with_options:
         stand_in.args = real.args

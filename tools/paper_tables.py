@@ -1,7 +1,8 @@
 """The paper's two tables, with its printed values beside the computed ones, and what its conjecture came to."""
 
 from psilink.blocks import theory
-from psilink.blocks.codes.profiles.files import read_profile, shipped_profiles
+from psilink.blocks.codes.profiles.files import read_profile
+from psilink.blocks.codes.profiles.names import shipped_profiles
 from psilink.blocks.simulation.link_budget import measured
 
 # As printed by Dumer and Gharavi.

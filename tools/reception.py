@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from psilink import blocks
 from psilink.blocks import IQ, SYMBOLS, Block, InputError, Port
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code, shipped_profiles
-from psilink.blocks.codes.catalogue import RIVAL_FORMS
+from psilink.blocks.codes.profiles.names import RIVAL_FORMS
 from psilink.blocks.formats.inbox import PATIENCE_SECONDS
 from psilink.blocks.formats.recording import Recording
 from psilink.blocks.formats.recordings import open_recording

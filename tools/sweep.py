@@ -7,7 +7,8 @@ from typer import Argument, Exit, Option
 
 from psilink.blocks import InputError, simulation
 from psilink.blocks.codes import DEFAULT_PROFILE, Code, load_code
-from psilink.blocks.codes.catalogue import RIVAL_FORMS, decoder_options
+from psilink.blocks.codes.catalogue import decoder_options
+from psilink.blocks.codes.profiles.names import RIVAL_FORMS
 from psilink.blocks.radio.waveform import DEFAULT_SYMBOL_RATE
 from psilink.blocks.support.checks import real_number
 from psilink.blocks.support.paths import check_writable

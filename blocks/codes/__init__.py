@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .multilevel.code import MultilevelCode
     from .polar.code import PolarCode
     from .polar.crc_aided import CrcPolarCode
-    from .profiles.files import DEFAULT_PROFILE, shipped_profiles
+    from .profiles.names import DEFAULT_PROFILE, shipped_profiles
     from .profiles.profile import DecoderSettings, Profile
     from .rivals import BareCm, low_rate_polar, nbiot_downlink, nbiot_uplink, paper_scheme
     from .sparse.diagonals import Diagonals

@@ -8,14 +8,7 @@ import numpy as np
 from ..support.errors import InputError
 from .code import Code
 from .multilevel.code import MultilevelCode, load_kernels
-
-RIVAL_FORMS = {
-    "turbo": "turbo:BITS[:SYMBOLS][xREPETITIONS]",
-    "tbcc": "tbcc:BITS[:SYMBOLS][xREPETITIONS]",
-    "polar": "polar:BITS[:SYMBOLS]",
-    "paper": "paper:BITS[:LEVELS]",
-    "cm": "cm:M[:KNOWN]",
-}
+from .profiles.names import RIVAL_FORMS
 
 
 def load_code(name: str | PathLike[str], list_size: int | None = None, risk: float | None = None) -> Code:

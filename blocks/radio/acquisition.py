@@ -275,9 +275,8 @@ class Acquisition:
         return True
 
     def _on_main_lobe(self, reading: Reading, sent: Floats, index: int) -> Reading:
-        segment = self._segments[index]
-        if fit := main_lobe(segment, self.burst, self.grid, reading.fit, sent):
-            for view in self._weigher.plain(np.pad(segment, (0, self._segments.length - segment.size))):
+        if fit := main_lobe(self._segments[index], self.burst, self.grid, reading.fit, sent):
+            for view in self._weigher.plain(self._segments.padded(index)):
                 again = read_burst(view, self.burst, self.grid, fit, self._decoder)
                 if again.sent is not None and np.array_equal(again.sent, sent):
                     return again

@@ -68,8 +68,12 @@ class Segments:
         return self._held[first : first + self.length]
 
     def take(self, index: int) -> Samples:
-        """To be examined: whole, with silence where the stream has not come yet."""
+        """`padded`, to be examined."""
         self._cancelled.pop(index, None)
+        return self.padded(index)
+
+    def padded(self, index: int) -> Samples:
+        """Whole, with silence where the stream has not come yet."""
         held = self[index]
         return held if held.size == self.length else np.pad(held, (0, self.length - held.size))
 

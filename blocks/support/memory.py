@@ -1,9 +1,13 @@
-"""When freed memory goes back to the system."""
+"""How glibc keeps freed memory. With any other C library, these do nothing."""
 
-import ctypes
 import sys
 
-import numpy as np
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """Before any thread starts. Each would otherwise have its own heap, whose freed memory no other can use."""
+    _call("mallopt", _M_ARENA_MAX, 1)
 
 
 def keep_freed_memory() -> None:
@@ -11,9 +15,17 @@ def keep_freed_memory() -> None:
 
     glibc maps each large block afresh, until it has freed one: it then keeps twice that size at hand.
     """
+    import numpy as np
+
     np.empty(31 << 20, np.uint8)
 
 
 def give_back_freed_memory() -> None:
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call("malloc_trim", 0)
+
+
+def _call(name: str, *arguments: int) -> None:
+    import ctypes
+
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

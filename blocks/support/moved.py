@@ -39,6 +39,8 @@ MOVED = {
     "blocks.codes.polar_sc": "blocks.codes.polar.sc_decoder",
     "blocks.codes.profile": "blocks.codes.profiles.profile",
     "blocks.codes.profile_file": "blocks.codes.profiles.files",
+    "blocks.codes.profile_file:DEFAULT_PROFILE": "blocks.codes.profiles.names:DEFAULT_PROFILE",
+    "blocks.codes.profile_file:shipped_profiles": "blocks.codes.profiles.names:shipped_profiles",
     "blocks.codes.propagation": "blocks.codes.cm.propagation",
     "blocks.codes.rate_matching": "blocks.codes.lte.rate_matching",
     "blocks.codes.rate_matching:MAX_SYMBOLS": "blocks.codes.rate_matching:MAX_SYMBOLS",

@@ -4,10 +4,9 @@ import importlib
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 from .moved import MOVED
 
@@ -24,7 +23,9 @@ def install(package: ModuleType) -> None:
     _add_old_names(package)
 
 
-class _Finder(MetaPathFinder):
+class _Finder:
+    """Without the base classes of importlib.abc, whose import would slow every start."""
+
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name not in _CHANGED or name.count(".") < 2:  # the three top packages call `install` themselves
             return None
@@ -35,7 +36,7 @@ class _Finder(MetaPathFinder):
         if name not in _MODULES:
             return None
         is_package = any(old.startswith(f"{name}.") for old in _MODULES)
-        return ModuleSpec(name, _GoneModuleLoader(), is_package=is_package)
+        return ModuleSpec(name, cast(Any, _GoneModuleLoader()), is_package=is_package)
 
 
 class _ChangedModuleLoader(SourceFileLoader):
@@ -44,7 +45,10 @@ class _ChangedModuleLoader(SourceFileLoader):
         _add_old_names(module)
 
 
-class _GoneModuleLoader(Loader):
+class _GoneModuleLoader:
+    def create_module(self, spec: ModuleSpec) -> None:
+        pass
+
     def exec_module(self, module: ModuleType) -> None:
         _add_old_names(module)
 

@@ -53,7 +53,7 @@ def test_help_from_the_outline_is_the_real_commands(cli, name):
 
 def test_help_and_usage_errors_load_no_slow_library():
     """An option may name any constant, so long as making that constant needs none of these."""
-    lines = [[], ["--help"], ["--version"], ["lnk"], ["link", "--frames", "many"]]
+    lines = [[], ["--help"], ["--version"], ["lnk"], ["link", "--frames", "many"], ["tx", "--profile", "nb12"]]
     lines += [[name.replace("_", "-"), word] for name in COMMANDS for word in ("--help", "--no-such-option")]
     done = subprocess.run([sys.executable, "-c", REFUSER.format(lines=lines)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]

@@ -17,7 +17,8 @@ from ..code import Decoded
 from ..crc import Crc
 from ..llrs import as_llrs
 from ..polar.code import PolarCode
-from ..profiles.files import DEFAULT_PROFILE, format_profile, read_profile
+from ..profiles.files import format_profile, read_profile
+from ..profiles.names import DEFAULT_PROFILE
 from ..profiles.profile import DecoderSettings, Profile
 from ..sparse.couplings import noise_scores
 from ..sparse.diagonals import Diagonals
@@ -25,7 +26,7 @@ from .beliefs import node_beliefs
 from .search import Candidates, Search
 
 # Frames are decoded together up to this many symbols, to share the cost of each call and message.
-_BATCH_SYMBOLS = 7 << 18
+_BATCH_SYMBOLS = 9 << 18
 _BATCH_FRAMES = 64
 
 

@@ -1,14 +1,12 @@
 """Profiles as TOML files."""
 
 import json
-import re
 import textwrap
 import tomllib
 from collections.abc import Iterable
 from dataclasses import asdict, fields
 from difflib import get_close_matches
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from ...support.checks import whole_number
@@ -18,67 +16,29 @@ from ..cm.code import MAX_NODES
 from ..crc import Crc
 from ..polar.code import PolarCode
 from ..sparse.diagonals import Diagonals
+from .names import profile_path, without_length
 from .profile import DecoderSettings, Profile
 
 VERSION = 2  # of a sparse profile. A dense one is still written as version 1, which every release reads.
-DEFAULT_PROFILE = "iot128"
 MAX_FILE_BYTES = 1 << 20
-
-_SHIPPED = Path(__file__).parent
-
-
-def shipped_profiles() -> list[str]:
-    """Their names: the dense family and then the sparse one, each with its shortest payload first."""
-    names = (path.stem for path in _SHIPPED.glob("*.toml"))
-    return sorted(names, key=lambda name: (name.rstrip("0123456789"), len(name), name))
-
-
-def _without_length(name_or_path: str | PathLike[str]) -> tuple[str | PathLike[str], int | None]:
-    """A profile and the length after its colon, if it has one. A file that has such a name is taken whole.
-
-    >>> _without_length("nb128:2048"), _without_length("nb128")
-    (('nb128', 2048), ('nb128', None))
-    """
-    profile, colon, length = str(name_or_path).rpartition(":")
-    shipped = profile in shipped_profiles()
-    if not colon or (not shipped and _exists(Path(name_or_path))):
-        return name_or_path, None
-    if re.fullmatch(r"[0-9]{1,18}", length):
-        return profile, int(length)
-    if shipped:
-        raise InputError(f"cannot read the length in {str(name_or_path)!r}; give it in symbols, as in nb128:2048")
-    return name_or_path, None
 
 
 def read_profile(name_or_path: str | PathLike[str]) -> Profile:
     """A shipped profile by name, or any other by path. A sparse one may be followed by :SYMBOLS."""
     if not isinstance(name_or_path, str | PathLike):
         raise InputError(f"a profile is given by its name or path, such as 'iot128', not {name_or_path!r}")
-    whole, symbols = _without_length(name_or_path)
+    whole, symbols = without_length(name_or_path)
     profile = _read_whole(whole)
     return profile if symbols is None else profile.with_length(symbols)
 
 
 def _read_whole(name_or_path: str | PathLike[str]) -> Profile:
-    path = _SHIPPED / f"{name_or_path}.toml" if name_or_path in shipped_profiles() else Path(name_or_path)
-    if not _exists(path):
-        raise InputError(
-            f"unknown profile {str(name_or_path)!r}; use one of {', '.join(shipped_profiles())}, "
-            "or the path of a profile file"
-        )
+    path = profile_path(name_or_path)
     text = read_text(path, MAX_FILE_BYTES)
     try:
         return parse_profile(text)
     except InputError as error:
         raise InputError(f"profile {path}: {error}") from None
-
-
-def _exists(path: Path) -> bool:
-    try:
-        path.stat()
-    except (OSError, ValueError):
-        return False
-    return True
 
 
 def parse_profile(text: str) -> Profile:

@@ -1,0 +1,59 @@
+"""The names of codes, and profiles' files. This needs no numpy, so a command can refuse a wrong name at once."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+from ...support.errors import InputError
+
+DEFAULT_PROFILE = "iot128"
+RIVAL_FORMS = {
+    "turbo": "turbo:BITS[:SYMBOLS][xREPETITIONS]",
+    "tbcc": "tbcc:BITS[:SYMBOLS][xREPETITIONS]",
+    "polar": "polar:BITS[:SYMBOLS]",
+    "paper": "paper:BITS[:LEVELS]",
+    "cm": "cm:M[:KNOWN]",
+}
+
+_SHIPPED = Path(__file__).parent
+
+
+def shipped_profiles() -> list[str]:
+    """Their names: the dense family and then the sparse one, each with its shortest payload first."""
+    names = (path.stem for path in _SHIPPED.glob("*.toml"))
+    return sorted(names, key=lambda name: (name.rstrip("0123456789"), len(name), name))
+
+
+def without_length(name_or_path: str | PathLike[str]) -> tuple[str | PathLike[str], int | None]:
+    """A profile and the length after its colon, if it has one. A file that has such a name is taken whole.
+
+    >>> without_length("nb128:2048"), without_length("nb128")
+    (('nb128', 2048), ('nb128', None))
+    """
+    profile, colon, length = str(name_or_path).rpartition(":")
+    shipped = profile in shipped_profiles()
+    if not colon or (not shipped and _exists(Path(name_or_path))):
+        return name_or_path, None
+    if re.fullmatch(r"[0-9]{1,18}", length):
+        return profile, int(length)
+    if shipped:
+        raise InputError(f"cannot read the length in {str(name_or_path)!r}; give it in symbols, as in nb128:2048")
+    return name_or_path, None
+
+
+def profile_path(name_or_path: str | PathLike[str]) -> Path:
+    path = _SHIPPED / f"{name_or_path}.toml" if name_or_path in shipped_profiles() else Path(name_or_path)
+    if not _exists(path):
+        raise InputError(
+            f"unknown profile {str(name_or_path)!r}; use one of {', '.join(shipped_profiles())}, "
+            "or the path of a profile file"
+        )
+    return path
+
+
+def _exists(path: Path) -> bool:
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        return False
+    return True
