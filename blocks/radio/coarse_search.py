@@ -60,6 +60,20 @@ class Survey(NamedTuple):
     gains: Floats  # that bring the noise at those frequencies down to the common level
 
 
+class _Strongest:
+    """The `most` strongest of the places so far, in order. To join them, a place must be above the `floor`."""
+
+    def __init__(self, most: int) -> None:
+        self.most, self.floor = most, 0.0
+        self.places = Places._make(np.empty(0, kind) for kind in (int, int, float, float, float, np.float32))
+
+    def add(self, more: Places) -> None:
+        places = Places._make(map(np.concatenate, zip(self.places, more, strict=True)))
+        self.places = places.picked(np.argsort(-places.powers)[: self.most])
+        if self.places.powers.size == self.most:
+            self.floor = float(self.places.powers[-1])
+
+
 class CoarseSearch:
     """For a stream of `size` samples across `span` burst lengths, with drifts of up to `most_drift`."""
 
@@ -93,16 +107,15 @@ class CoarseSearch:
         if gains.min() < 1:
             spectra *= gains.repeat(_BINS_A_FLOOR)[: spectra.shape[2]]
         scales = inverses(levels[np.arange(WINDOWS)[:, None] + 2 * np.arange(4)].sum(axis=1))
-        found: list[list[Places]] = [[] for _ in range(1 + len(FADING_WIDTHS))]
+        found = [_Strongest(self._most_places), *(_Strongest(_FADING_PLACES) for _ in FADING_WIDTHS)]
         for tuning in self._tuning_bins.tolist():
             firsts = self._outermost + tuning + self._line_bins - self._half
             for length, weights in enumerate(self._weights):
                 power = comb_power(spectra, firsts, weights, 2 * self._half + 1)
-                for kind, (stride, averaged) in enumerate(_by_width(power)):
-                    found[kind].append(self._places(averaged, stride, scales, tuning, length))
-        most = [self._most_places] + [_FADING_PLACES] * len(FADING_WIDTHS)
+                for strongest, (stride, averaged) in zip(found, _by_width(power), strict=True):
+                    self._add_places(strongest, averaged, stride, scales, tuning, length)
         frequencies = ((np.arange(gains.size) + 0.5) * _BINS_A_FLOOR - self._outermost) * self._bin
-        return Survey(list(map(_strongest, found, most)), levels, frequencies, gains)
+        return Survey([strongest.places for strongest in found], levels, frequencies, gains)
 
     def _spectrogram(self, stream: Samples) -> Floats:
         """(real and imaginary, quarters, bins), from the lowest frequency that any line can have."""
@@ -129,22 +142,27 @@ class CoarseSearch:
         floors = 1.04 * np.sort(runs, axis=1)[:, _BINS_A_FLOOR // 8]
         return levels, (np.where(floors > 1.25, floors, 1) ** -0.5).astype(np.float32)
 
-    def _places(self, power: Floats, stride: int, window_scales: Floats, tuning: int, length: int) -> Places:
+    def _add_places(
+        self, strongest: _Strongest, power: Floats, stride: int, window_scales: Floats, tuning: int, length: int
+    ) -> None:
         """The lines through (channels, quarters, cells) that stand out. Its cells are `stride` bins apart."""
         cell = stride * self._bin
         windows, drifts, pieces, shifts = _lines(self._most_drift, cell, stride)
         scales = window_scales[windows]
 
         best = best_line_sums(power, pieces, shifts, scales).ravel()
-        at = np.flatnonzero(best[1:-1] > (2.7 if stride == 1 else 1 + 1.9 / math.sqrt(stride))) + 1
+        floor = max(strongest.floor, 2.7 if stride == 1 else 1 + 1.9 / math.sqrt(stride))
+        at = np.flatnonzero(best[1:-1] > floor) + 1
+        if not at.size:
+            return
         channels, cells = np.divmod(at, power.shape[2])
         frequencies = (cells * stride + (stride - 0.5 if stride > 1 else 0) - self._half) * self._bin
         peaks = (best[at] >= best[at + 1]) & (best[at] > best[at - 1]) & (abs(frequencies) <= self._comb.reach + cell)
         kept = np.flatnonzero(peaks)
-        kept = kept[np.argsort(-best[at[kept]])[: self._most_places if stride == 1 else _FADING_PLACES]]
+        kept = kept[np.argsort(-best[at[kept]])[: strongest.most]]
         sums = power[channels[kept, None, None], pieces, cells[kept, None, None] + shifts].sum(axis=2) * scales
         lines = sums.argmax(axis=1)
-        return Places(
+        places = Places(
             symbol_lengths=np.full(kept.size, length),
             channels=channels[kept],
             centres=self.first + 0.5 + windows[lines] / 8,
@@ -152,6 +170,7 @@ class CoarseSearch:
             drifts=drifts[lines],
             powers=best[at[kept]],
         )
+        strongest.add(places)
 
 
 def inverses(noises: np.ndarray) -> Floats:
@@ -174,13 +193,6 @@ def _by_width(power: Floats) -> Iterator[tuple[int, Floats]]:
     yield 1, power
     stride = 1
     for factor in (2, 3, 3):
-        power = run_means(power, factor)
+        power, bands = run_means(power, factor)
         stride *= factor
-        bands = power[:, :, 1:] + power[:, :, :-1]
-        bands *= 0.5
         yield stride, bands
-
-
-def _strongest(found: list[Places], most: int) -> Places:
-    places = Places._make(map(np.concatenate, zip(*found, strict=True)))
-    return places.picked(np.argsort(-places.powers)[:most])

@@ -2,33 +2,40 @@
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, Samples, read_only, rows
-from ..support.jit import kernel
+from ..support.arrays import Floats, Indices, Samples, aligned_empty, read_only, rows
+from ..support.jit import inline, kernel
+from ..support.simd import WIDE, Lanes, larger, load_rest, load_wide, multiply_add, splat_wide, store
 
-_TILE = 1024  # bins at a time, which stay in cache
+_TILE = 256  # bins at a time, which stay in cache
+_STEP = 2 * WIDE  # bins that share a weight or a line while it is at hand
 
 
 def comb_power(spectra: Floats, firsts: Indices, weights: Samples, count: int) -> Floats:
     """The power (channels, pieces, count) of weighted sums of some lines of a spectrogram.
 
     `spectra` is (real and imaginary, pieces, bins), and `weights` (channels, pieces, lines). Line i runs over `count`
-    bins from `firsts[i]`.
+    bins from `firsts[i]`. Zeros after those make up whole vectors.
     """
     fits = firsts.min() >= 0 and firsts.max() + count <= spectra.shape[2]
     if not fits or len(spectra) != 2 or weights.shape[1:] != (spectra.shape[1], firsts.size):
         raise ValueError("comb_power was given inconsistent shapes")
-    out = np.empty((len(weights), spectra.shape[1], count), np.float32)
-    _comb_power(read_only(spectra), read_only(firsts), read_only(weights), np.empty((2, _TILE), np.float32), out)
+    out = aligned_empty((len(weights), spectra.shape[1], -(-count // _STEP) * _STEP))
+    tiles = aligned_empty((firsts.size, 2, _TILE))
+    _comb_power(read_only(spectra), read_only(firsts), read_only(weights), count, tiles, out)
     return out
 
 
-def run_means(power: Floats, factor: int) -> Floats:
-    """Of each 2 or 3 neighbours along the last of three axes. What is left over is dropped."""
+def run_means(power: Floats, factor: int) -> tuple[Floats, Floats]:
+    """Of each 2 or 3 neighbours along the last of three axes, and then of each of those with the next.
+
+    What is left over is dropped.
+    """
     if factor not in (2, 3):
         raise ValueError("run_means takes a factor of 2 or 3")
-    out = np.empty((*power.shape[:2], power.shape[2] // factor), np.float32)
-    _run_means(rows(read_only(power)), factor, rows(out))
-    return out
+    runs = np.empty((*power.shape[:2], power.shape[2] // factor), np.float32)
+    overlapping = np.empty((*power.shape[:2], runs.shape[2] - 1), np.float32)
+    _run_means(rows(read_only(power)), factor, rows(runs), rows(overlapping))
+    return runs, overlapping
 
 
 def best_line_sums(power: Floats, pieces: Indices, shifts: Indices, scales: Floats) -> Floats:
@@ -36,16 +43,17 @@ def best_line_sums(power: Floats, pieces: Indices, shifts: Indices, scales: Floa
 
     Line i adds four cells: in `pieces[i]`, `shifts[i]` bins away. Bins too near the edge for that get zero.
     """
-    margin = int(abs(shifts).max())
-    if (
-        pieces.shape != shifts.shape
-        or pieces.shape != (scales.size, 4)
-        or not 0 <= pieces.min() <= pieces.max() < power.shape[1]
-    ):
+    margin, bins = int(abs(shifts).max()), power.shape[2]
+    fits = pieces.min() >= 0 and pieces.max() < power.shape[1]
+    if not fits or pieces.shape != shifts.shape or pieces.shape != (scales.size, 4):
         raise ValueError("best_line_sums was given inconsistent shapes")
-    best = np.zeros((len(power), power.shape[2]), np.float32)
-    if power.shape[2] > 2 * margin:
-        _line_sums(read_only(power), read_only(pieces), read_only(shifts), read_only(scales), margin, best)
+    if bins < 2 * margin + _STEP:  # too few for the kernel's vectors
+        best = best_line_sums(np.pad(power, ((0, 0), (0, 0), (0, 2 * margin + _STEP))), pieces, shifts, scales)
+        best[:, max(0, bins - margin) :] = 0
+        return best[:, :bins]
+    best = np.zeros((len(power), bins), np.float32)
+    cells = read_only(power.reshape(len(power), -1))
+    _line_sums(cells, read_only(pieces * bins + shifts), read_only(scales), margin, best)
     return best
 
 
@@ -71,53 +79,71 @@ def load_kernels() -> None:
 
 
 @kernel
-def _comb_power(spectra: Floats, firsts: Indices, weights: Samples, sums: Floats, out: Floats) -> None:
-    channels, pieces, count = out.shape
-    real, imaginary = sums[0], sums[1]
+def _comb_power(spectra: Floats, firsts: Indices, weights: Samples, count: int, tiles: Floats, out: Floats) -> None:
+    channels, pieces, padded = out.shape
     for piece in range(pieces):
-        for tile in range(0, count, _TILE):
-            size = min(_TILE, count - tile)
+        for tile in range(0, padded, _TILE):
+            size = min(_TILE, padded - tile)
+            for line in range(firsts.size):
+                for part in range(2):
+                    bins = spectra[part, piece, firsts[line] + tile : firsts[line] + count]
+                    for i in range(0, size, WIDE):
+                        store(tiles[line, part], i, load_rest(bins, i))
             for channel in range(channels):
-                for i in range(size):
-                    real[i] = imaginary[i] = 0
-                for line in range(firsts.size):
-                    a, b = weights[channel, piece, line].real, weights[channel, piece, line].imag
-                    x, y = spectra[0, piece, firsts[line] + tile :], spectra[1, piece, firsts[line] + tile :]
-                    for i in range(size):
-                        real[i] += a * x[i] - b * y[i]
-                        imaginary[i] += a * y[i] + b * x[i]
-                power = out[channel, piece, tile:]
-                for i in range(size):
-                    power[i] = real[i] * real[i] + imaginary[i] * imaginary[i]
+                for i in range(0, size, _STEP):
+                    lower = upper = (splat_wide(0), splat_wide(0))
+                    for line in range(firsts.size):
+                        weight = weights[channel, piece, line]
+                        lower = _add_product(weight, tiles[line], i, lower)
+                        upper = _add_product(weight, tiles[line], i + WIDE, upper)
+                    store(out[channel, piece], tile + i, _power(lower))
+                    store(out[channel, piece], tile + i + WIDE, _power(upper))
+
+
+@inline
+def _add_product(weight: complex, parts: Floats, i: int, sums: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    x, y = load_wide(parts[0], i), load_wide(parts[1], i)
+    real = multiply_add(y, -weight.imag, multiply_add(x, weight.real, sums[0]))
+    return real, multiply_add(x, weight.imag, multiply_add(y, weight.real, sums[1]))
+
+
+@inline
+def _power(parts: tuple[Lanes, Lanes]) -> Lanes:
+    return multiply_add(parts[0], parts[0], parts[1] * parts[1])
 
 
 @kernel
-def _run_means(power: Floats, factor: int, out: Floats) -> None:
-    for row in range(len(out)):
-        values, means = power[row], out[row]
+def _run_means(power: Floats, factor: int, runs: Floats, overlapping: Floats) -> None:
+    for row in range(len(runs)):
+        values, means, pairs = power[row], runs[row], overlapping[row]
         if factor == 2:  # a constant stride vectorises
             for i in range(means.size):
                 means[i] = (values[2 * i] + values[2 * i + 1]) * np.float32(1 / 2)
         else:
             for i in range(means.size):
                 means[i] = (values[3 * i] + values[3 * i + 1] + values[3 * i + 2]) * np.float32(1 / 3)
+        for i in range(pairs.size):
+            pairs[i] = (means[i] + means[i + 1]) * np.float32(1 / 2)
 
 
 @kernel
-def _line_sums(power: Floats, pieces: Indices, shifts: Indices, scales: Floats, margin: int, best: Floats) -> None:
-    bins = power.shape[2]
+def _line_sums(power: Floats, offsets: Indices, scales: Floats, margin: int, best: Floats) -> None:
+    end = best.shape[1] - margin
     for channel in range(len(power)):
-        for first in range(margin, bins - margin, _TILE):
-            out = best[channel, first : min(first + _TILE, bins - margin)]
+        for first in range(margin, end, _STEP):
+            i = min(first, end - _STEP)
+            lower = upper = splat_wide(0)
             for line in range(scales.size):
-                piece, shift, scale = pieces[line], shifts[line], scales[line]
-                a = power[channel, piece[0], first + shift[0] :]
-                b = power[channel, piece[1], first + shift[1] :]
-                c = power[channel, piece[2], first + shift[2] :]
-                d = power[channel, piece[3], first + shift[3] :]
-                for i in range(out.size):
-                    total = scale * (a[i] + b[i] + c[i] + d[i])
-                    out[i] = total if total > out[i] else out[i]
+                lower = larger(lower, scales[line] * _sum_along(power[channel], offsets[line], i))
+                upper = larger(upper, scales[line] * _sum_along(power[channel], offsets[line], i + WIDE))
+            store(best[channel], i, lower)
+            store(best[channel], i + WIDE, upper)
+
+
+@inline
+def _sum_along(power: Floats, offsets: Indices, i: int) -> Lanes:
+    first_half = load_wide(power, offsets[0] + i) + load_wide(power, offsets[1] + i)
+    return first_half + (load_wide(power, offsets[2] + i) + load_wide(power, offsets[3] + i))
 
 
 @kernel

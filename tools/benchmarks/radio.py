@@ -39,9 +39,10 @@ def search() -> Iterator[Row]:
         what = "Searching a second of 2.4 MS/s cu8 noise"
         yield _against_real_time(f"{what} for iot128", searching("iot128"), 12)
         yield _against_real_time("The same, +-18 kHz and +-5 Hz/s", searching("iot128", wide=True), 6)
-        for label, wide in (f"{what} for nb256 as msk", False), ("The same, +-18 kHz and +-5 Hz/s", True):
-            ours, baseline = (searching("nb256", waveform, wide) for waveform in ("msk", "iq"))
-            yield compare(label, "as iq", ours, baseline, "faster", 0.5, rounds=3)
+        for profile in "iot128", "nb256":
+            for label, wide in (f"{what} for {profile} as msk", False), ("The same, +-18 kHz and +-5 Hz/s", True):
+                ours, baseline = (searching(profile, waveform, wide) for waveform in ("msk", "iq"))
+                yield compare(label, "as iq", ours, baseline, "faster", 0.5, rounds=3)
 
 
 def receiver() -> Iterator[Row]:

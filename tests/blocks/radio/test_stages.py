@@ -22,8 +22,9 @@ def complex_normal(*shape):
     return (RNG.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
 
 
-def test_line_sums():
-    power = RNG.random((2, 11, 2500), np.float32)
+@pytest.mark.parametrize("bins", [9, 38, 2500])
+def test_line_sums(bins):
+    power = RNG.random((2, 11, bins), np.float32)
     pieces, shifts, scales = RNG.integers(11, size=(5, 4)), RNG.integers(-3, 4, (5, 4)), RNG.random(5, np.float32)
     lines = zip(pieces, shifts, scales, strict=True)
     plain = [
@@ -31,16 +32,19 @@ def test_line_sums():
     ]
     best = best_line_sums(power, pieces, shifts, scales)
     np.testing.assert_allclose(best[:, 3:-3], np.max(plain, axis=0)[:, 3:-3], rtol=1e-5)
+    assert not best[:, [0, -1]].any()
 
 
 def test_comb_power_and_run_means():
     spectra, weights, firsts = complex_normal(3, 3000), complex_normal(4, 3, 2), np.array([5, 900])
     plain = abs(sum(weights[:, :, [i]] * spectra[:, first : first + 2099] for i, first in enumerate(firsts))) ** 2
     power = comb_power(np.stack([spectra.real, spectra.imag]), firsts, weights, 2099)
-    np.testing.assert_allclose(power, plain, atol=1e-4)
+    np.testing.assert_allclose(power, np.pad(plain, ((0, 0), (0, 0), (0, 13))), atol=1e-4)
     for factor in (2, 3):
-        whole = power[:, :, : 2099 // factor * factor]
-        np.testing.assert_allclose(run_means(power, factor), whole.reshape(4, 3, -1, factor).mean(axis=3), rtol=1e-5)
+        means = power[:, :, : 2099 // factor * factor].reshape(4, 3, -1, factor).mean(axis=3)
+        runs, overlapping = run_means(power[:, :, :2099], factor)
+        np.testing.assert_allclose(runs, means, rtol=1e-5)
+        np.testing.assert_allclose(overlapping, (means[:, :, 1:] + means[:, :, :-1]) / 2, rtol=1e-5)
 
 
 def test_window_powers():
