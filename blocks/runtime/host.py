@@ -1,5 +1,7 @@
 """The blocks of one process, each on its own thread."""
 
+import atexit
+import ctypes
 import threading
 import time
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import zmq
 
+from ..support.errors import Stopped
 from .block import Block
 from .edges import Inlet, Outlet
 from .ports import Port
@@ -90,3 +93,12 @@ class Host:
             self._context.destroy(linger=0)
             for runner in filter(Runner.is_alive, self._runners.values()):
                 runner.join()
+        else:
+            atexit.register(self._unwind)
+
+    def _unwind(self) -> None:
+        """Python ends a busy thread by force as it exits. In C++ code, such as an FFT, that aborts the process."""
+        for runner in self._runners.values():
+            if runner.ident is not None and not runner.over.is_set():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(runner.ident), ctypes.py_object(Stopped))
+        self.wait(GRACE_SECONDS)

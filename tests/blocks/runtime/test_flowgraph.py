@@ -217,3 +217,31 @@ def test_misuse():
     graph.run()
     with pytest.raises(InputError, match="already run"):
         graph.run()
+
+
+BUSY_AT_EXIT = """
+import numpy as np
+from scipy import fft
+from psilink.blocks import ANY, ArraySource, Block, Flowgraph
+from psilink.blocks.runtime import host
+
+class Endless(Block):
+    inputs = {"in": ANY}
+
+    def work(self, _):
+        graph.stop()
+        while True:
+            fft.fft(np.ones(1 << 14, np.complex64))
+
+    def stop(self):
+        print("stopped")
+
+host.GRACE_SECONDS = 0.5
+graph = Flowgraph().connect(ArraySource([[1]]), Endless())
+graph.run()
+"""
+
+
+def test_a_block_that_is_still_busy_does_not_crash_the_exit():
+    done = subprocess.run([sys.executable, "-c", BUSY_AT_EXIT], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "stopped\n", "")
