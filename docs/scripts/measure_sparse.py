@@ -1,4 +1,4 @@
-"""Simulates the sparse profiles for docs/profiles.md, into docs/data. It takes 30 core-minutes, and resumes."""
+"""Simulates the sparse profiles for docs/profiles.md, into docs/data. It takes 40 core-minutes, and resumes."""
 
 import itertools
 import math
@@ -17,6 +17,14 @@ SEED = 8128  # never used while designing or tuning
 FER = 1e-2
 HALF_DB = 10 * math.log10(2)
 ERASURES = {"first": [(0, 1, 2, 3)], "any": list(itertools.combinations(range(8), 4))}
+ERASURE_TRIALS = {
+    "nb40": (1.4, 8000),
+    "nb128": (0.5, 4000),
+    "nb256": (0.1, 2500),
+    "nb1024": (-0.35, 1000),
+    "nb4096": (-0.7, 400),
+    "nb16384": (-0.85, 100),
+}
 
 
 class Erased:
@@ -72,7 +80,7 @@ def jobs():
     yield around(0.25), "nb128_2048", "nb128:2048", [0.6, 1.1], 50, 20_000
     yield around(0.2), "nb1024_21504", "nb1024:21504", [-0.3, -0.05, 0.2], 20, 2000
 
-    for name, ebn0_db, frames in ("nb128", 0.5, 4000), ("nb256", 0.1, 2500), ("nb1024", -0.35, 1000):
+    for name, (ebn0_db, frames) in ERASURE_TRIALS.items():
         for label, patterns in ERASURES.items():
             code = Erased(load_code(name), patterns)
             yield measure, f"erased_{label}_{name}", code, ebn0_db + 0.3 + HALF_DB, 10**6, frames
@@ -91,7 +99,7 @@ def jobs():
     rival = low_rate_polar(128, list_size=1024, crc=crc_of_length(24), risk=1e-5)
     yield around(0.2), "protected_polar128_crc24", rival, [0.3, 0.75], 30, 4500
 
-    for name, points, frames in ("nb128", [-1, -0.4], 400), ("nb256", [-0.6], 400):
+    for name, points, frames in ("nb128", [-1, -0.4], 1200), ("nb256", [-0.6], 1000):
         code, shift = with_weak_crc(name)
         yield measure, f"wrong_{name}", code, [x - shift for x in points], 10**6, frames
     yield measure, "wrong_nb40", "nb40", [-100, -1], 10**6, 400

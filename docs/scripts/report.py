@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from measure_sparse import ERASURE_TRIALS
 
 from psilink.blocks.codes import load_code
 from psilink.blocks.simulation import SweepResult, plots
@@ -133,7 +134,7 @@ def prefixes():
 
 
 def erasures():
-    for name, ebn0_db in ("nb128", 0.5), ("nb256", 0.1), ("nb1024", -0.35):
+    for name, (ebn0_db, _) in ERASURE_TRIALS.items():
         erased = (counts for kind in ("first", "any") for counts in curve(f"erased_{kind}_{name}").points.values())
         yield name, decibels(ebn0_db), *map(error_rate, (curve(name).points[ebn0_db], *erased))
 
