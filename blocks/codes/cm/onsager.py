@@ -57,7 +57,7 @@ class Effort(NamedTuple):
     wandering: int = 0
     # For a sparse code: start where the likeliest word of the frame's last stage stopped.
     resumes: bool = False
-    # For a sparse code: in a triple's echo, the mean certainty of all nodes stands in for that of its own.
+    # For a sparse code: sums in 16 bits, and the mean certainty of all nodes for that of a triple's own in its echo.
     rough: bool = False
 
 

@@ -13,6 +13,7 @@ from ...support.simd import WIDE, load, load_wide, multiply_add, splat, splat_wi
 from ..llrs import frame_norm
 from ..softbits import HALF, ZERO, decision_cost
 from .diagonals import OCTET, Weave
+from .rough_sums import MOST_DIAGONALS, Shorts, round_rows, row_width
 from .sums import sum_powers
 
 
@@ -28,6 +29,8 @@ class SparseCouplings(NamedTuple):
     powers: Floats  # (slots, 2, nodes + 16): each node's sum of z^2 over its pairs, and over its triples
     # (slots, 2 nodes). Where Psi_soft stopped for the likeliest word of the last stage: the LLRs, then the means.
     stopped: Floats
+    rounded: Shorts  # the rows after the first, for the rough sums. None of them, if they are too many for that.
+    steps: Floats  # (slots,): their unit
 
     @classmethod
     def empty(cls, slots: int, weave: Weave) -> "SparseCouplings":
@@ -35,7 +38,10 @@ class SparseCouplings(NamedTuple):
         rows = aligned_empty((slots, diagonals, weave.nodes + WIDE))
         powers = np.empty((slots, 2, weave.nodes + WIDE), np.float32)
         stopped = np.zeros((slots, 2 * weave.nodes), np.float32)
-        return cls(weave.nodes, weave, rows, np.zeros(slots, np.float32), powers, stopped)
+        rough_rows = diagonals - 1 if diagonals - 1 <= MOST_DIAGONALS else 0
+        rounded = aligned_empty((slots, rough_rows, row_width(weave.nodes)), np.int16)
+        softening, steps = np.zeros((2, slots), np.float32)
+        return cls(weave.nodes, weave, rows, softening, powers, stopped, rounded, steps)
 
     @property
     def slots(self) -> int:
@@ -71,6 +77,7 @@ def _arrange(llrs: Floats, slots: Indices, rms: float, couplings: SparseCoupling
             store(row, weave.nodes, load(row, 0))
             store(row, weave.nodes + OCTET, load(row, OCTET))
         sum_powers(weave, rows, couplings.powers[slot, 0], couplings.powers[slot, 1])
+        couplings.steps[slot] = round_rows(rows, couplings.powers[slot], weave.nodes, couplings.rounded[slot])
 
 
 @inline

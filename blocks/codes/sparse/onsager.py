@@ -18,15 +18,16 @@ from ...support.simd import WIDE, load, load_wide, only_first, splat, splat_wide
 from ..cm.onsager import Effort, Scratch, Window, group_llrs, pool_ties, set_ties, tied_entropy
 from ..softbits import HALF, ONE, TWO, ZERO, mean_sign
 from .couplings import SparseCouplings
-from .diagonals import OCTET, ring_size
-from .sums import Heard, hear_pairs, hear_triples, pull_triples, symbol_energy
+from .diagonals import OCTET
+from .rough_sums import hear_roughly, row_width
+from .sums import Heard, hear_pairs, hear_triples, symbol_energy
 
 _TINY = np.float32(1e-20)
 
 
 def new_scratch(couplings: SparseCouplings) -> Scratch:
     """`u` is a ring. `product` holds the pull, `field` the echo, and `unsettled` the best word's beliefs so far."""
-    return Scratch.of_size(ring_size(couplings.nodes))
+    return Scratch.of_size(2 * row_width(couplings.nodes))
 
 
 @subroutine
@@ -85,7 +86,8 @@ def _settle(couplings: SparseCouplings, slot: int, window: Window, effort: Effor
     field, h, u, previous = rows[0], scratch.h, scratch.u, scratch.previous
     heard = Heard(pull=scratch.product, echo=scratch.field)
     echo_weight = HALF * couplings.softening[slot]
-    stopped = couplings.stopped[slot]
+    stopped, rounded = couplings.stopped[slot], couplings.rounded[slot]
+    rough = effort.rough and len(rounded) > 0
     for i in range(start, nodes, OCTET):
         store(h, i, load(stopped if effort.resumes else field, i))
         store(u, i, load(stopped, nodes + i) if effort.resumes else splat(ZERO))
@@ -94,14 +96,14 @@ def _settle(couplings: SparseCouplings, slot: int, window: Window, effort: Effor
         # A triple's echo goes out and comes back through a third node, an iteration apart.
         persistence = (overlap + np.float32(start)) / (squares + np.float32(start) + _TINY)
         sure = (squares + np.float32(start)) / np.float32(nodes)
-        mean_echo = TWO * persistence * sure * (ONE - sure) if effort.rough else ZERO
+        mean_echo = TWO * persistence * sure * (ONE - sure) if rough else ZERO
         for i in range(start, nodes, WIDE):
             store(heard.pull, i, load_wide(field, i))
             store(heard.echo, i, load_wide(powers[0], i) + mean_echo * load_wide(powers[1], i))
-        hear_pairs(weave, rows, u, start, heard)
-        if effort.rough:
-            pull_triples(weave, rows, u, start, heard.pull)
+        if rough:
+            hear_roughly(weave, rounded, couplings.steps[slot], u, start, scratch.rounded, heard)
         else:
+            hear_pairs(weave, rows, u, start, heard)
             hear_triples(weave, rows, u, start, persistence, heard)
         kept = np.float32(effort.damping) if iteration > effort.wandering else ZERO
         for i in range(start, nodes, WIDE):

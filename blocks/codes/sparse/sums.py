@@ -31,12 +31,12 @@ def sum_powers(weave: Weave, rows: Floats, of_pairs: Floats, of_triples: Floats)
         for diagonal in range(len(weave.pair_shifts)):
             z = rows[1 + diagonal]
             pairs = _add_square(z, i, pairs)
-            pairs = _add_square(z, _behind(i, weave.pair_shifts[diagonal], nodes), pairs)
+            pairs = _add_square(z, behind(i, weave.pair_shifts[diagonal], nodes), pairs)
         for diagonal in range(len(weave.triple_shifts)):
             z = rows[1 + len(weave.pair_shifts) + diagonal]
             triples = _add_square(z, i, triples)
-            triples = _add_square(z, _behind(i, weave.triple_shifts[diagonal, 0], nodes), triples)
-            triples = _add_square(z, _behind(i, weave.triple_shifts[diagonal, 1], nodes), triples)
+            triples = _add_square(z, behind(i, weave.triple_shifts[diagonal, 0], nodes), triples)
+            triples = _add_square(z, behind(i, weave.triple_shifts[diagonal, 1], nodes), triples)
         store(of_pairs, i, pairs)
         store(of_triples, i, triples)
 
@@ -54,37 +54,22 @@ def hear_pairs(weave: Weave, rows: Floats, u: Floats, start: int, heard: Heard) 
         a = weave.pair_shifts[diagonal]
         z = rows[1 + diagonal]
         for i in range(start, nodes, WIDE):
-            j = _behind(i, a, nodes)  # the symbol in which node i comes second
-            ahead, behind = load_wide(z, i) * load_wide(u, i + a), load_wide(z, j) * load_wide(u, j)
-            store(heard.pull, i, load_wide(heard.pull, i) + ahead + behind)
-            store(heard.echo, i, multiply_add(-ahead, ahead, multiply_add(-behind, behind, load_wide(heard.echo, i))))
-
-
-@inline
-def pull_triples(weave: Weave, rows: Floats, u: Floats, start: int, pull: Floats) -> None:
-    """Add z u v to the pull of each node from `start` on."""
-    nodes = weave.nodes
-    for diagonal in range(len(weave.triple_shifts)):
-        a, b = weave.triple_shifts[diagonal, 0], weave.triple_shifts[diagonal, 1]
-        a_to_b = _behind(b, a, nodes)
-        z = rows[1 + len(weave.pair_shifts) + diagonal]
-        for i in range(start, nodes, WIDE):
-            j, k = _behind(i, a, nodes), _behind(i, b, nodes)  # the symbols in which node i comes second and third
-            sums = multiply_add(load_wide(z, i), load_wide(u, i + a) * load_wide(u, i + b), load_wide(pull, i))
-            sums = multiply_add(load_wide(z, j), load_wide(u, j) * load_wide(u, i + a_to_b), sums)
-            store(pull, i, multiply_add(load_wide(z, k), load_wide(u, k) * load_wide(u, i + nodes - a_to_b), sums))
+            j = behind(i, a, nodes)  # the symbol in which node i comes second
+            first, second = load_wide(z, i) * load_wide(u, i + a), load_wide(z, j) * load_wide(u, j)
+            store(heard.pull, i, load_wide(heard.pull, i) + first + second)
+            store(heard.echo, i, multiply_add(-first, first, multiply_add(-second, second, load_wide(heard.echo, i))))
 
 
 @inline
 def hear_triples(weave: Weave, rows: Floats, u: Floats, start: int, persistence: np.float32, heard: Heard) -> None:
-    """As `pull_triples`, and add persistence z^2 (u^2 + v^2 - 2 u^2 v^2) to the echo."""
+    """Add z u v to the pull, and persistence z^2 (u^2 + v^2 - 2 u^2 v^2) to the echo, of each node from `start` on."""
     nodes = weave.nodes
     for diagonal in range(len(weave.triple_shifts)):
         a, b = weave.triple_shifts[diagonal, 0], weave.triple_shifts[diagonal, 1]
-        a_to_b = _behind(b, a, nodes)
+        a_to_b = behind(b, a, nodes)
         z = rows[1 + len(weave.pair_shifts) + diagonal]
         for i in range(start, nodes, WIDE):
-            j, k = _behind(i, a, nodes), _behind(i, b, nodes)
+            j, k = behind(i, a, nodes), behind(i, b, nodes)  # the symbols in which node i comes second and third
             sums = (load_wide(heard.pull, i), splat_wide(ZERO), splat_wide(ZERO))
             sums = _triple(load_wide(z, i), load_wide(u, i + a), load_wide(u, i + b), sums)
             sums = _triple(load_wide(z, j), load_wide(u, j), load_wide(u, i + a_to_b), sums)
@@ -104,7 +89,8 @@ def _triple(z: Lanes, u: Lanes, v: Lanes, sums: tuple[Lanes, Lanes, Lanes]) -> t
 
 
 @inline
-def _behind(node: int, shift: int, nodes: int) -> int:
+def behind(node: int, shift: int, nodes: int) -> int:
+    """Round the ring."""
     return node - shift if node >= shift else node - shift + nodes
 
 

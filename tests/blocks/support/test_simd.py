@@ -3,6 +3,7 @@ import numpy as np
 from psilink.blocks.support import simd
 from psilink.blocks.support.jit import kernel
 from psilink.blocks.support.simd import load_rest, load_wide, store
+from psilink.blocks.support.simd_shorts import add_into, high_product, load_shorts, shifted_down
 from psilink.blocks.support.simd_tiles import transpose_tile
 
 
@@ -34,3 +35,17 @@ def test_operations_are_numpys():
     np.testing.assert_allclose(out[:5], plain, atol=1e-5)
     np.testing.assert_array_equal(whole, np.rint(10 * a))
     np.testing.assert_array_equal(out[5:], x.reshape(16, 17)[:, 1:].T)
+
+
+@kernel
+def every_short_operation(x, out):
+    a, b = load_shorts(x, 1), load_shorts(x, 40)
+    add_into(out[0], 0, high_product(a, b))
+    add_into(out[1], 0, shifted_down(a + b, 3))
+
+
+def test_short_operations_are_numpys():
+    x, out = np.random.default_rng(0).integers(-16_000, 16_000, 72, np.int16), np.ones((2, 32), np.int16)
+    every_short_operation(x, out)
+    a, b = x[1:33].astype(int), x[40:].astype(int)
+    np.testing.assert_array_equal(out, 1 + np.floor([a * b / 2**16, (a + b) / 8 + 0.5]))

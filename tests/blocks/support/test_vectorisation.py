@@ -11,19 +11,20 @@ from psilink.blocks.codes.cm import matrix
 from psilink.blocks.codes.lte import tail_biting
 from psilink.blocks.codes.polar import list_decoder as polar_list
 from psilink.blocks.codes.softbits import box_plus
-from psilink.blocks.codes.sparse import diagonals, sums
+from psilink.blocks.codes.sparse import diagonals, rough_sums, sums
 from psilink.blocks.radio import filters, line_sums, noise
 from psilink.blocks.support.jit import _OPTIONS, inline
 
 FLOATS = np.ones(64, np.float32)
 ROWS = FLOATS.reshape(8, 8)
 CUBE = FLOATS.reshape(4, 4, 4)
+SHORTS = np.zeros(64, np.int16)
 WEAVE = diagonals.weave(diagonals.Diagonals(64, 1, 1, 1, 8), 8)
 # An operation on several floats at once: AVX2 and wider, or NEON.
 PACKED = r"\bv(fn?m(add|sub)\d+|mul|min)ps\s.*[yz]mm|\bf(mla|mul|min\w*)(\.4s|\s+v\d+\.4s)"
 
-# Products of pairs of 16-bit integers, added up: AVX2 and wider, or NEON.
-PAIRED = r"\bvp(maddwd|dpwssd)\s.*[yz]mm|\bsm(ull|lal)2?[.\s]"
+# Products of 16-bit integers, likewise.
+WHOLE = r"\bvp(maddwd|dpwssd|mulhw)\s.*[yz]mm|\bsm(ull|lal)2?[.\s]"
 
 
 @inline
@@ -36,11 +37,12 @@ def exact_box_plus(a, b):
 @pytest.mark.parametrize(
     ("function", "arguments"),
     [
-        (matrix.multiply, (np.zeros((1, 32, 128), np.int8), 0, 64, FLOATS, np.zeros(64, np.int16), FLOATS)),
+        (matrix.multiply, (np.zeros((1, 32, 128), np.int8), 0, 64, FLOATS, SHORTS, FLOATS)),
         (polar_list._left_llrs, (FLOATS, FLOATS[:32], True)),
         (sums.hear_pairs, (WEAVE, ROWS, FLOATS, 0, sums.Heard(FLOATS, FLOATS))),
         (sums.hear_triples, (WEAVE, ROWS, FLOATS, 0, np.float32(1), sums.Heard(FLOATS, FLOATS))),
-        (sums.pull_triples, (WEAVE, ROWS, FLOATS, 0, FLOATS)),
+        (rough_sums._add_pairs, (WEAVE, SHORTS.reshape(8, 8), SHORTS, 0, SHORTS, SHORTS)),
+        (rough_sums._add_triples, (WEAVE, SHORTS.reshape(8, 8), SHORTS, 0, SHORTS)),
         (exact_box_plus, (FLOATS, FLOATS)),
         (tail_biting._viterbi, (FLOATS, ROWS, FLOATS, FLOATS, ROWS.astype(np.uint8))),
         (noise._add_noise, (ROWS, np.float32(1), np.uint64(0), np.arange(8), ROWS)),
@@ -54,7 +56,5 @@ def test_hot_loops_use_vector_instructions(function, arguments):
         pytest.skip("this processor has no AVX2")
     uncached = numba.njit(**_OPTIONS)(function.py_func)
     uncached.compile(tuple(map(numba.typeof, arguments)))
-    assert (
-        len(re.findall(PAIRED if function is matrix.multiply else PACKED, uncached.inspect_asm(uncached.signatures[0])))
-        >= 4
-    )
+    expected = WHOLE if any(argument is SHORTS for argument in arguments) else PACKED
+    assert len(re.findall(expected, uncached.inspect_asm(uncached.signatures[0]))) >= 4

@@ -8,8 +8,12 @@ from psilink.blocks.codes import Crc, DecoderSettings, Diagonals, MultilevelCode
 from psilink.blocks.codes.cm.onsager import Effort
 from psilink.blocks.codes.multilevel.inner import new_scratch
 from psilink.blocks.codes.multilevel.stages import Lists, Stage, demodulate_frames
+from psilink.blocks.codes.sparse.couplings import SparseCouplings
 from psilink.blocks.codes.sparse.diagonals import weave
+from psilink.blocks.codes.sparse.rough_sums import MOST_DIAGONALS, hear_roughly
+from psilink.blocks.codes.sparse.sums import Heard, hear_pairs, hear_triples
 from psilink.blocks.codes.sparse.symbols import encode_sums
+from psilink.blocks.support.jit import kernel
 from support import noisy_frames, reference, sparse_reference
 
 
@@ -58,8 +62,39 @@ def test_the_kernel_agrees_with_the_plain_formulas(window, wandering, rough):
     lists = Lists(word[None].copy(), np.zeros((1, 1)), np.zeros(1))
     out = np.empty((1, 1, expected.size), np.float32)
     demodulate_frames(couplings, np.arange(1), schedule, 0, lists, new_scratch(couplings), out)
-    np.testing.assert_allclose(out[0, 0], expected, atol=2e-3)
-    assert lists.scores[0, 0] == pytest.approx(energy, abs=2e-3)
+    tolerance = 2e-2 if rough else 2e-3
+    np.testing.assert_allclose(out[0, 0], expected, atol=tolerance)
+    assert lists.scores[0, 0] == pytest.approx(energy, abs=tolerance)
+
+
+@pytest.mark.parametrize("signs", [1, -1, "random"])
+@pytest.mark.parametrize("loudest", [1, 30])
+def test_the_rough_sums_do_not_overflow_with_the_most_diagonals(signs, loudest):
+    """The worst case: all but one of the diagonals are triples, and all symbols pull the same way."""
+    nodes, rng = 40, np.random.default_rng(0)
+    woven = weave(Diagonals(nodes * (MOST_DIAGONALS + 1), 1, 2, 255, nodes), nodes)
+    llr = np.full((1, woven.symbols), rng.choice([-1, 1], woven.symbols) if signs == "random" else signs, np.float32)
+    llr[0, 1000] *= loudest
+    couplings = SparseCouplings.empty(1, woven)
+    couplings.fill(np.arange(1), llr, 0.3)
+    assert couplings.rounded.shape[1] >= MOST_DIAGONALS - 1
+    sure, (exact, rough, echo) = np.ones(2 * nodes + 32, np.float32), np.zeros((3, nodes + 16), np.float32)
+    hear_both_ways(couplings, sure, new_scratch(couplings).rounded, Heard(exact, echo), Heard(rough, echo))
+    np.testing.assert_allclose(rough[:nodes], exact[:nodes], atol=0.05 * abs(exact[:nodes]).max())
+
+
+@kernel
+def hear_both_ways(couplings, u, room, exact, rough):
+    hear_pairs(couplings.weave, couplings.rows[0], u, 0, exact)
+    hear_triples(couplings.weave, couplings.rows[0], u, 0, np.float32(1), exact)
+    hear_roughly(couplings.weave, couplings.rounded[0], couplings.steps[0], u, 0, room, rough)
+
+
+def test_a_code_with_too_many_diagonals_for_the_rough_sums_decodes_without_them():
+    code = load_code("nb128:65536")
+    payload, llr = noisy_frames(code, 3, 4)
+    assert code.search.arrange(llr).rounded.size == 0
+    np.testing.assert_array_equal(code.decode(llr).bits, payload)
 
 
 def test_a_stage_that_resumes_starts_from_the_last_ones_beliefs():

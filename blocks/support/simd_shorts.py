@@ -1,0 +1,68 @@
+"""Thirty-two 16-bit lanes as one value, in the room of sixteen floats. They take +, which wraps round."""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .simd import INDEX, address, operation, repeated
+
+SHORTS = 32
+
+_NARROW, _WIDENED = ir.VectorType(ir.IntType(16), SHORTS), ir.VectorType(INDEX, SHORTS)
+
+
+class _ShortsType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_shorts = _ShortsType("psilink_shorts")
+register_model(_ShortsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _NARROW))
+type_callable(operator.add)(lambda _: lambda a, b: _shorts if a == b == _shorts else None)
+lower_builtin(operator.add, _ShortsType, _ShortsType)(lambda _, builder, __, args: builder.add(*args))
+
+
+@operation
+def load_shorts(_: Any, array: Any, index: Any) -> Any:
+    """array[index : index + 32] of a contiguous array of int16."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(address(context, builder, array, args[0], args[1], SHORTS), align=1)
+
+    return _shorts(array, types.intp), build
+
+
+@operation
+def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index : index + 32] += value."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = address(context, builder, array, args[0], args[1], SHORTS)
+        builder.store(builder.add(builder.load(place, align=1), args[2]), place, align=1)
+
+    return types.void(array, types.intp, _shorts), build
+
+
+@operation
+def high_product(_: Any, a: Any, b: Any) -> Any:
+    """a b / 2^16, rounded down."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.mul(*(builder.sext(factor, _WIDENED) for factor in args))
+        return builder.trunc(builder.ashr(product, _WIDENED(16)), _NARROW)
+
+    return _shorts(_shorts, _shorts), build
+
+
+@operation
+def shifted_down(_: Any, value: Any, bits: Any) -> Any:
+    """value / 2^bits, rounded to the nearest. There must be room to add half of 2^bits."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shift = repeated(builder, args[1], SHORTS)
+        half = builder.lshr(builder.shl(_NARROW(1), shift), _NARROW(1))
+        return builder.ashr(builder.add(args[0], half), shift)
+
+    return _shorts(_shorts, types.int16), build
