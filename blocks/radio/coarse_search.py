@@ -68,7 +68,7 @@ class _Strongest:
         self.places = Places._make(np.empty(0, kind) for kind in (int, int, float, float, float, np.float32))
 
     def add(self, more: Places) -> None:
-        places = Places._make(map(np.concatenate, zip(self.places, more, strict=True)))
+        places = Places._make(np.concatenate([self.places[i], more[i]]) for i in range(len(more)))
         self.places = places.picked(np.argsort(-places.powers)[: self.most])
         if self.places.powers.size == self.most:
             self.floor = float(self.places.powers[-1])
