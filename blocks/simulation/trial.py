@@ -11,6 +11,7 @@ from ..codes.code import Code
 from ..radio.bpsk import bpsk
 from ..radio.noise import add_noise, noise_sigma, random_bits
 from ..support.arrays import Floats
+from ..support.memory import keep_freed_memory
 from ..support.units import esn0_from_ebn0
 from ..theory.statistics import error_interval
 
@@ -135,6 +136,7 @@ def simulate(code: Code, ebn0_db: float, frames: int, seed: int = 0) -> Counts:
     >>> counts.errors, counts.frames
     (0, 20)
     """
+    keep_freed_memory()
     counts = Counts()
     counts.add(run_trial(code, ebn0_db, seed, 0, frames))
     return counts
