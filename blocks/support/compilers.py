@@ -14,12 +14,24 @@ from numba.core.compiler import Compiler
 
 # This overrides private methods. A numba that it has not been tried with compiles in its own, slower way.
 _NEWEST_TRIED = (0, 68)
+_NEW_PASS_MANAGER = (0, 62)
 
 
-class _UnbuiltLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Optimised once, as a whole. Numba's two earlier passes prune reference counts, and a kernel has none."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        if numba.version_info.short < _NEW_PASS_MANAGER:
+            super()._optimize_final_module()
+        else:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+
+class _UnbuiltLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -41,7 +53,12 @@ class _HelperCompiler(Compiler):  # type: ignore[misc]
         return super().define_pipelines()
 
 
-class KernelCompiler(Compiler):  # type: ignore[misc]
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
     def compile_extra(self, function: Any) -> Any:
         """Without the garbage collector, whose searches of numba's many small objects take a tenth of the time."""
         was_enabled = gc.isenabled()
@@ -53,4 +70,6 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
                 gc.enable()
 
 
-HelperCompiler = _HelperCompiler if numba.version_info.short <= _NEWEST_TRIED else Compiler
+_IS_TRIED = numba.version_info.short <= _NEWEST_TRIED
+HelperCompiler = _HelperCompiler if _IS_TRIED else Compiler
+KernelCompiler = _KernelCompiler if _IS_TRIED else Compiler

@@ -13,6 +13,7 @@ from psilink.blocks.codes.polar import list_decoder as polar_list
 from psilink.blocks.codes.softbits import box_plus
 from psilink.blocks.codes.sparse import diagonals, rough_sums, sums
 from psilink.blocks.radio import filters, line_sums, noise
+from psilink.blocks.support.compilers import KernelCompiler
 from psilink.blocks.support.jit import _OPTIONS, inline
 
 FLOATS = np.ones(64, np.float32)
@@ -54,7 +55,7 @@ def exact_box_plus(a, b):
 def test_hot_loops_use_vector_instructions(function, arguments):
     if platform.machine() in ("x86_64", "AMD64") and not np._core._multiarray_umath.__cpu_features__["AVX2"]:
         pytest.skip("this processor has no AVX2")
-    uncached = numba.njit(**_OPTIONS)(function.py_func)
+    uncached = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function.py_func)
     uncached.compile(tuple(map(numba.typeof, arguments)))
     expected = WHOLE if any(argument is SHORTS for argument in arguments) else PACKED
     assert len(re.findall(expected, uncached.inspect_asm(uncached.signatures[0]))) >= 4
