@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Exit, Option
 
@@ -39,7 +39,9 @@ def link(
     risk: Annotated[float | None, Option(help="The chance of being wrong at which a frame is dropped.")] = None,
     fused: Annotated[bool, Option("--fused", help="Decode in one block instead of the three-block loop.")] = False,
     workers: Annotated[int, Option(help="Share the frames among this many fused decoders.")] = 1,
-    transport: Annotated[str, Option(help="inproc (threads), or ipc or tcp (processes).")] = "inproc",
+    transport: Annotated[
+        Literal["inproc", "ipc", "tcp"], Option(help="inproc (threads), or ipc or tcp (processes).")
+    ] = "inproc",
     seed: Annotated[int, Option(help="Fixes the payloads and the noise.")] = 0,
     stats: Annotated[
         bool, Option("--stats", help="Show each block's figures live; as JSON lines with --json.")
