@@ -270,7 +270,8 @@ class Acquisition:
             if esn0_from_ebn0(cancelled.ebn0_db, self.burst.k, self.burst.slots) > 0:
                 for segment in self._segments.overlaps(start):
                     self._occupancy.excuse(segment)
-            self._sightings.delivered.append(Delivered(track, start, sent))
+            snr = self.burst.k * 10 ** (cancelled.ebn0_db / 10)
+            self._sightings.delivered.append(Delivered(track, start, sent, snr))
             self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
         return True
 

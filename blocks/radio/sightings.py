@@ -16,6 +16,8 @@ from .track import Track
 
 _SAME_START = 16  # symbols
 _SAME_FREQUENCY = 100  # cycles per burst length
+# Cancelling leaves traces this far below a burst: at its start on any frequency, and at any start near its frequency.
+_TRACE_SHARE, _TRACE_FREQUENCY = 10**-4.5, 256
 
 
 @dataclass(eq=False)
@@ -37,6 +39,7 @@ class Delivered:
     track: Track
     start: float
     sent: Floats
+    snr: float  # its energy over N0
     cancellations: int = 1
 
 
@@ -75,7 +78,7 @@ class Sightings:
         if sighting is None:
             sighting = Sighting(track, width, segment)
             self.open.append(sighting)
-        if sighting.segment != segment:
+        if sighting.segment != segment or not sighting.tried:
             sighting.reading = None
             sighting.tried = {}
         sighting.tried[view] = track.power
@@ -122,10 +125,19 @@ class Sightings:
             if sighting.segment <= leaving or (alone and sighting.segment < settled_before):
                 said: list[Sighting | Delivered] = [*self.delivered, *(one for _, one in bursts if one.reported)]
                 sighting.reported = True
-                if not any(self._coincide(sighting, one) for one in said) and not self.is_remnant(
-                    start, sighting.reading
+                if not (
+                    any(self._coincide(sighting, one) for one in said)
+                    or self.is_remnant(start, sighting.reading)
+                    or self._is_trace(start, sighting.track, sighting.reading.snr)
                 ):
                     yield sighting.reading, sighting.segment
+
+    def _is_trace(self, start: float, track: Track, snr: float) -> bool:
+        return any(
+            abs(start - burst.start) < _SAME_START or self._apart(track, burst.track) < _TRACE_FREQUENCY
+            for burst in self.delivered
+            if abs(start - burst.start) < self._slots and snr < _TRACE_SHARE * burst.snr
+        )
 
     def _coincide(self, one: Sighting, other: Sighting | Delivered) -> bool:
         assert one.start is not None and other.start is not None
