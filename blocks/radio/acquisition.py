@@ -25,7 +25,7 @@ from .occupancy import Occupancy
 from .ranges import Grid, SearchRanges
 from .search import Fit, Search
 from .segments import Segments
-from .side_lobes import main_lobe
+from .side_lobes import main_lobe, on_carrier
 from .sightings import Delivered, Sighting, Sightings
 from .timing import TimingSearch
 from .track import Track
@@ -254,7 +254,7 @@ class Acquisition:
         """Cancel a reading that decoded, and pass it on unless it was before. Returns whether it cancelled."""
         if (sent := reading.sent) is None:
             return False
-        reading = self._on_main_lobe(reading, sent, index)
+        reading = self._at_own_frequency(reading, sent, index)
         start = self._segments.origin(index) + reading.fit.start
         track = self._in_stream(reading.fit.track, index)
         twin = self._sightings.twin(track, start, sent)
@@ -275,12 +275,13 @@ class Acquisition:
             self._ready.append(self._found(reading, index)._replace(ebn0_db=cancelled.ebn0_db))
         return True
 
-    def _on_main_lobe(self, reading: Reading, sent: Floats, index: int) -> Reading:
-        if fit := main_lobe(self._segments[index], self.burst, self.grid, reading.fit, sent):
-            for view in self._weigher.plain(self._segments.padded(index)):
-                again = read_burst(view, self.burst, self.grid, fit, self._decoder)
-                if again.sent is not None and np.array_equal(again.sent, sent):
-                    return again
+    def _at_own_frequency(self, reading: Reading, sent: Floats, index: int) -> Reading:
+        for move in (main_lobe, on_carrier):
+            if fit := move(self._segments[index], self.burst, self.grid, reading.fit, sent):
+                for view in self._weigher.plain(self._segments.padded(index)):
+                    again = read_burst(view, self.burst, self.grid, fit, self._decoder)
+                    if again.sent is not None and np.array_equal(again.sent, sent):
+                        reading = again
         return reading
 
     def _lost(self, settled_before: int, leaving: int) -> Iterator[Found]:

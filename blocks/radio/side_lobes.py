@@ -1,4 +1,7 @@
-"""A strong burst's side lobes lie whole symbol rates away and hold the same symbols, so they may decode first."""
+"""A strong burst may decode first from the wrong frequency. Once its symbols are known, they show the right one.
+
+Its side lobes lie whole symbol rates away and hold the same symbols. And some cycles off, it passes for one that fades.
+"""
 
 import math
 
@@ -12,6 +15,7 @@ from .tracking import part_edges
 from .weighing import power_of
 
 _STRONGER = 4.0
+_STEADY = 0.99  # the correlation of one part's gain with the next, which noise and fading both lower
 
 
 def main_lobe(segment: Samples, burst: Layout, grid: Grid, fit: Fit, symbols: Floats) -> Fit | None:
@@ -21,12 +25,10 @@ def main_lobe(segment: Samples, burst: Layout, grid: Grid, fit: Fit, symbols: Fl
     highest = math.floor((grid.most_frequency - fit.track.frequency) / spacing)
     if lowest >= 0 >= highest:
         return None
-    expected, edges = burst.points(symbols).conj(), part_edges(burst.slots)
+    sent = burst.points(symbols)
 
     def strength(place: Fit) -> float:
-        still = place.track.remove(segment, burst.slots * grid.samples_per_symbol)
-        points = burst.sample(still, grid.samples_per_symbol, place.start, place.symbol_length)
-        return float(power_of(np.add.reduceat(points * expected, edges).astype(complex)).sum())
+        return float(power_of(_part_sums(segment, burst, grid, place, sent)).sum())
 
     lobes = [
         fit._replace(track=fit.track._replace(frequency=fit.track.frequency + lobe * spacing))
@@ -40,3 +42,19 @@ def main_lobe(segment: Samples, burst: Layout, grid: Grid, fit: Fit, symbols: Fl
     # Side lobes come from the pulse's ends, so their timing may be off by that much.
     delays = np.arange(-burst.lead - 0.5, burst.lead + 1, 0.5).tolist()
     return max((best._replace(start=best.start + delay) for delay in delays), key=strength)
+
+
+def on_carrier(segment: Samples, burst: Layout, grid: Grid, fit: Fit, symbols: Floats) -> Fit | None:
+    """The fit of a strong and steady burst at its own frequency, if it lay more than a cycle from that."""
+    sums = _part_sums(segment, burst, grid, fit, burst.points(symbols))
+    turn = np.vdot(sums[:-1], sums[1:])
+    cycles = float(np.angle(turn)) / (2 * math.pi) * sums.size
+    if abs(cycles) < 1 or abs(turn) <= _STEADY * np.linalg.norm(sums[:-1]) * np.linalg.norm(sums[1:]):
+        return None
+    return fit._replace(track=fit.track._replace(frequency=fit.track.frequency + cycles), width=0)
+
+
+def _part_sums(segment: Samples, burst: Layout, grid: Grid, fit: Fit, sent: Samples) -> np.ndarray:
+    still = fit.track.remove(segment, burst.slots * grid.samples_per_symbol)
+    points = burst.sample(still, grid.samples_per_symbol, fit.start, fit.symbol_length)
+    return np.asarray(np.add.reduceat(points * sent.conj(), part_edges(burst.slots)), complex)

@@ -215,3 +215,14 @@ def test_a_strong_burst_is_placed_on_its_main_lobe_and_not_a_symbol_rate_away(wa
     found = [*finder.acquisition.feed(tuned), *finder.acquisition.look_ahead(ended=True)]
     assert [one.frequency_hz for one in found] == pytest.approx(hertz, abs=1)
     assert all(one.ok and one.ebn0_db > 43 for one in found)
+
+
+def test_a_train_of_strong_bursts_is_placed_on_its_carrier_and_not_taken_for_fading(waveform):
+    code = code_of("iot128")
+    finder = BurstFinder(code, waveform=waveform)
+    words = 1 - 2.0 * code.encode(np.random.default_rng(0).integers(0, 2, (4, code.k)))
+    samples = np.concatenate([finder.burst.modulate(word, 4) for word in words])
+    tuned = drive_stream(Tuner(60_000, finder.sample_rate, 0, finder.bandwidth), samples)
+    found = [*finder.acquisition.feed(tuned), *finder.acquisition.look_ahead(ended=True)]
+    assert [one.frequency_hz for one in found] == pytest.approx([0] * 4, abs=0.4)
+    assert all(one.ok and one.ebn0_db > 50 for one in found)
