@@ -34,6 +34,7 @@ from .weighing import View, Weigher
 
 _MISSING_SYMBOLS = 64  # at the end of a paused stream, still inside the filters upstream
 _BETTER = 1.15  # what has failed is tried again once its evidence has grown by this factor
+_SHADOW = 0.01  # of a burst's evidence. A candidate with less may be gone once that burst is.
 _SHORT_BURST = 4096  # slots
 _MOST_LAG = 8  # segments that a receiver in real time may fall behind
 _MOST_CANCELLATIONS = 4  # of one burst and its echoes
@@ -195,7 +196,7 @@ class Acquisition:
                     self.shed += 1
                 seen.add(self._sightings.note(sighting, track, candidate.width, index, kind))
                 continue
-            if cancelled and failures >= 2:
+            if cancelled and (failures >= 2 or track.power < _SHADOW * cancelled[0].power):
                 break  # the rest stand a better chance in what is left now
             self._budget.tries -= 1
             sighting = self._sightings.note(sighting, track, candidate.width, index, kind)
