@@ -1,5 +1,6 @@
 """Vector operations on small tiles of a matrix."""
 
+import itertools
 from typing import Any
 
 from llvmlite import ir
@@ -7,7 +8,7 @@ from llvmlite.binding import llvm_version_info
 from numba import types
 from numba.core import cgutils
 
-from .simd import INDEX, WIDE, LanesType, address, operation, repeated, shuffled
+from .simd import INDEX, LANES, WIDE, LanesType, address, operation, repeated, shuffled
 
 _SUMS = ir.VectorType(INDEX, WIDE)
 
@@ -17,19 +18,26 @@ def transpose_tile(_: Any, source: Any, first: Any, stride: Any, target: Any, st
     """target[start + j * step + i] = source[first + i * stride + j], for i and j below `WIDE`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(kind: Any, array: Any, origin: Any, distance: Any, number: int) -> Any:
-            index = builder.add(origin, builder.mul(distance, distance.type(number)))
-            return address(context, builder, kind, array, index, WIDE)
+        def part(kind: Any, array: Any, origin: Any, distance: Any, row: int, column: int) -> Any:
+            index = builder.add(builder.add(origin, origin.type(column)), builder.mul(distance, distance.type(row)))
+            return address(context, builder, kind, array, index, LANES)
 
-        half = WIDE // 2
-        rows = [builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(WIDE)]
-        zips = [[first + lane // 2 + lane % 2 * WIDE for lane in range(WIDE)] for first in (0, half)]
-        for _ in range(half.bit_length()):  # each perfect shuffle rotates the bits of (row, lane) by one
-            rows = [shuffled(builder, rows[i], rows[i + half], lanes) for i in range(half) for lanes in zips]
-        for j in range(WIDE):
-            builder.store(rows[j], row(target, args[3], args[4], args[5], j), align=1)
+        # A quarter at a time, since the whole tile does not fit in AVX2's registers.
+        for top, left in itertools.product((0, LANES), repeat=2):
+            rows = [builder.load(part(source, *args[:3], top + i, left), align=1) for i in range(LANES)]
+            for j, column in enumerate(_transposed(builder, rows)):
+                builder.store(column, part(target, *args[3:], left + j, top), align=1)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), build
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Eight rows of eight. Only the last step moves a number between a row's halves, which is slow."""
+    zips = [0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15]
+    for _ in range(2):  # transposes each square of four
+        rows = [shuffled(builder, rows[i], rows[i + 2], lanes) for i in (0, 1, 4, 5) for lanes in zips]
+    halves = [0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]
+    return [shuffled(builder, rows[i], rows[i + 4], lanes) for lanes in halves for i in range(4)]
 
 
 # Sums of products in 32-bit integers. They share the lanes' type, but only these two functions can read them.
