@@ -158,10 +158,11 @@ def negated_where(_: Any, bits: Any, value: Any) -> Any:
     """Each lane with its sign changed if its bit is set. The bits are as `negatives` gives them."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(
-            builder.trunc(args[0], ir.IntType(value.count)), ir.VectorType(ir.IntType(1), value.count)
-        )
-        return builder.select(flags, builder.fneg(args[1]), args[1])
+        # By shifts, since only AVX-512 has a quick way from bits to a choice of lanes.
+        words = ir.VectorType(INDEX, value.count)
+        copies = repeated(builder, builder.trunc(args[0], INDEX), value.count)
+        signs = builder.and_(builder.shl(copies, words([31 - lane for lane in range(value.count)])), words(1 << 31))
+        return builder.bitcast(builder.xor(builder.bitcast(args[1], words), signs), args[1].type)
 
     return value(types.uint64, value), build
 
