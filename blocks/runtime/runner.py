@@ -83,13 +83,7 @@ class Runner(threading.Thread):
         forward = [self.inlets[name] for name, port in block.inputs.items() if not port.feedback]
         while not block.done and (not all(inlet.ended for inlet in forward) or block.awaits_feedback()):
             for port in self._readable([port for port in self.inlets if block.wants(port)]):
-                inlet = self.inlets[port]
-                for frames in self._receive(inlet):
-                    self._process(port, frames)
-                    if not block.paces:
-                        self._latency.add(time.monotonic() - inlet.clock)
-                if inlet.ended:
-                    self._emit(block.input_ended, port)
+                self._serve(port)
             if self._status.waiting_for:
                 self._emit(block.idle)
         self._emit(block.flush)
@@ -103,6 +97,16 @@ class Runner(threading.Thread):
                     raise RunError(f"frames returned to {port!r} after the end; define awaits_feedback()")
         for outlet in self.outlets.values():
             outlet.await_farewell()
+
+    def _serve(self, port: str) -> None:
+        """A function of its own, so that the batch is freed before the next is waited for."""
+        inlet = self.inlets[port]
+        for frames in self._receive(inlet):
+            self._process(port, frames)
+            if not self.block.paces:
+                self._latency.add(time.monotonic() - inlet.clock)
+        if inlet.ended:
+            self._emit(self.block.input_ended, port)
 
     def _readable(self, ports: list[str]) -> list[str]:
         """The inputs to try. A lone one is not polled first: that would cost a thread switch."""
