@@ -18,15 +18,16 @@ def transpose_tile(_: Any, source: Any, first: Any, stride: Any, target: Any, st
     """target[start + j * step + i] = source[first + i * stride + j], for i and j below `WIDE`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def part(kind: Any, array: Any, origin: Any, distance: Any, row: int, column: int) -> Any:
+        def part(kind: Any, matrix: Any, row: int, column: int) -> Any:
+            array, origin, distance = matrix
             index = builder.add(builder.add(origin, origin.type(column)), builder.mul(distance, distance.type(row)))
             return address(context, builder, kind, array, index, LANES)
 
         # A quarter at a time, since the whole tile does not fit in AVX2's registers.
         for top, left in itertools.product((0, LANES), repeat=2):
-            rows = [builder.load(part(source, *args[:3], top + i, left), align=1) for i in range(LANES)]
+            rows = [builder.load(part(source, args[:3], top + i, left), align=1) for i in range(LANES)]
             for j, column in enumerate(_transposed(builder, rows)):
-                builder.store(column, part(target, *args[3:], left + j, top), align=1)
+                builder.store(column, part(target, args[3:], left + j, top), align=1)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), build
 
