@@ -14,7 +14,7 @@ from ...support.array_checks import checked_indices
 from ...support.arrays import Flags, Floats, Indices, read_only
 from ...support.errors import InputError
 from ...support.kernels.jit import inline, kernel
-from ...support.kernels.simd import WIDE, larger, load_rest, smaller, splat_wide, store, total
+from ...support.kernels.simd import WIDE, larger, load_rest, prefetch, smaller, splat_wide, store, total
 from ..llrs import frame_norm
 from ..softbits import ZERO
 from .matrix import PANEL, SQUARES, Matrix, empty_matrices, mirror, padded, set_upper_rows
@@ -22,6 +22,10 @@ from .matrix import PANEL, SQUARES, Matrix, empty_matrices, mirror, padded, set_
 # 127 steps reach four standard deviations. Rounding and clipping together cost under 0.001 dB.
 STEPS_PER_RMS = 32.0
 _TOP_STEP = np.float32(127)
+
+# A large batch has left the cache by the time that it is read. These distances, in LLRs, are for prefetching it.
+_JUST_AHEAD = 1 << 11  # enough to hide the memory's delay
+_MOST_AHEAD = 1 << 16  # little enough to stay in the second cache
 
 
 def symbol_count(nodes: int, pilots: int) -> int:
@@ -77,6 +81,7 @@ def _arrange(
     llrs: Floats, slots: Indices, target: float, couplings: Couplings, squares: NDArray[np.uint32], spare: _Spare
 ) -> None:
     nodes, pilots, scales = couplings.nodes, couplings.pilots, couplings.rms
+    ahead = min(llrs.shape[1], _MOST_AHEAD)  # the next frame, whose norm would otherwise wait for memory
     for frame in range(slots.size):
         llr, slot = llrs[frame], slots[frame]
         field = couplings.field[slot]
@@ -95,7 +100,7 @@ def _arrange(
         chi_square = 0.0
         for i in range(field.size):
             length = max(0, nodes - i - 1)
-            energy = _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1])
+            energy = _quantise(llr[start : start + length], per_step, i + 1, spare.rows[i & 1], ahead)
             power = energy / np.float32(STEPS_PER_RMS**2 * max(length, 1))
             couplings.row_power[slot, i] = power
             chi_square += length * float(power - 1) ** 2 / 2
@@ -107,15 +112,16 @@ def _arrange(
 
 
 @inline
-def _quantise(llr: Floats, per_step: np.float32, first: int, row: Matrix) -> np.float32:
+def _quantise(llr: Floats, per_step: np.float32, first: int, row: Matrix, ahead: int) -> np.float32:
     """The LLRs as steps, from `first` on. The row is zero before them as far as its panel goes, and after them.
 
-    Returns the sum of their squares.
+    Returns the sum of their squares. Meanwhile it prefetches the LLRs that lie `ahead` further on.
     """
     energies = splat_wide(ZERO)
     for j in range((first - 1) & -PANEL, first, WIDE):
         store(row, j, splat_wide(ZERO))
     for j in range(0, row.size - WIDE - first, WIDE):
+        prefetch(llr, j + ahead)
         steps = smaller(larger(load_rest(llr, j) * per_step, -_TOP_STEP), _TOP_STEP)
         store(row, first + j, steps)
         energies += steps * steps
@@ -134,6 +140,7 @@ def agreement(llr: Floats, signs: Floats, pilots: int) -> float:
         row = llr[start : start + others.size]
         sums = splat_wide(ZERO)
         for j in range(0, others.size, WIDE):
+            prefetch(row, j + _JUST_AHEAD)
             sums += load_rest(row, j) * load_rest(others, j)
         correlation += float(total(sums) * signs[i] if i >= 0 else total(sums))
         start += others.size

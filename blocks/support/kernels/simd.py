@@ -127,6 +127,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), build
 
 
+@operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache. It is only a hint, so the index may lie past the array's end."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = builder.bitcast(address(context, builder, array, args[0], args[1], 1), ir.IntType(8).as_pointer())
+        operands = place, INDEX(0), INDEX(2), INDEX(1)  # for reading, into the second cache, as data
+        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
+
+    return types.void(array, types.intp), build
+
+
 def _lanes_below(builder: Any, limit: Any, count: int) -> Any:
     numbers = ir.VectorType(INDEX, count)(list(range(count)))
     return builder.icmp_signed("<", numbers, repeated(builder, builder.trunc(limit, INDEX), count))

@@ -9,6 +9,7 @@ from psilink.blocks.support.kernels.simd_tiles import transpose_tile
 
 @kernel
 def every_operation(x, y, out, whole):
+    simd.prefetch(x, 1 << 40)  # far outside the array, where a load would fault
     a, b = load_wide(x, 0), load_rest(y, 0)
     store(out[0], 0, (a + b) * 2 - abs(b) / a)
     store(out[1], 0, simd.smaller(a, b) + simd.larger(-a, 0.5))
