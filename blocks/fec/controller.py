@@ -12,6 +12,7 @@ from ..codes import MultilevelCode
 from ..codes.multilevel.code import load_kernels
 from ..codes.multilevel.search import Candidates
 from ..runtime import BITS, LLR, Block, Composite, Frames, Output
+from ..runtime.frames import even_share
 from ..support.arrays import Flags, Floats, Indices
 from ..support.checks import one_of
 from ..support.errors import RunError
@@ -102,7 +103,8 @@ class MultilevelController(Block):
 
     def process(self, port: str, frames: Frames) -> Iterable[Output]:
         if port == "in":
-            size = max(1, slot_count(self.code) // 2)  # the other slots are for frames that go round again
+            most = max(1, slot_count(self.code) * 3 // 4)  # the other slots are for frames that go round again
+            size = even_share(len(frames) or 1, most)
             self._more_coming = len(frames) > 1  # frames bunch up only behind a backlog
             self._waiting.extend(frames[first : first + size] for first in range(0, len(frames), size))
         elif (serial := attempt_of(frames)) not in self._attempts:

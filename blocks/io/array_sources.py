@@ -12,6 +12,8 @@ from ..support.checks import whole_number
 from ..support.errors import InputError
 
 _BATCH_BYTES = 1 << 16
+# A replicated stage deals out one batch at a time, so this is to hold a whole turn for each of its workers.
+_MOST_RANDOM_FRAMES, _MOST_RANDOM_BYTES = 2048, 1 << 18
 
 
 class RandomSource(Block):
@@ -27,7 +29,7 @@ class RandomSource(Block):
         random_bits(1, 0, [0])
 
     def generate(self) -> Iterable[Frames]:
-        size = max(1, min(512, _BATCH_BYTES // self.length))
+        size = max(1, min(_MOST_RANDOM_FRAMES, _MOST_RANDOM_BYTES // self.length))
         for first in itertools.count(0, size) if self.frames is None else range(0, self.frames, size):
             numbers = np.arange(first, first + size if self.frames is None else min(first + size, self.frames))
             yield Frames(random_bits(self.length, self.seed, numbers), numbers)

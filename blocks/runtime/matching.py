@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from .frames import Frames
 
 # How far one input may run ahead of another before it is left to wait.
 _LEAD_BYTES = 16 << 20
+
+_in_both = partial(np.intersect1d, assume_unique=True)  # between restarts, numbers only rise
 
 
 class _Batch(NamedTuple):
@@ -48,7 +50,7 @@ class InputMatcher:
                 continue
             reach = min(int(head.frames.numbers[-1]) for head in heads.values())
             taken = {name: self._take(name, reach) for name in heads}
-            shared = reduce(np.intersect1d, (batch.numbers for batch in taken.values()))
+            shared = reduce(_in_both, (batch.numbers for batch in taken.values()))
             for name, batch in taken.items():
                 self._drop(name, len(batch) - shared.size)
             if shared.size:

@@ -90,11 +90,9 @@ class Gather(Block):
             raise InputError(
                 "a replicated block must pass its frames' tags on; build its output with frames.carrying()"
             )
-        turns = frames.tags["turn"]
-        is_one_run = turns[-1] - turns[0] == len(frames) - 1
-        cuts = [0, *([] if is_one_run else np.flatnonzero(np.diff(turns) != 1) + 1), len(frames)]
-        for start, end in itertools.pairwise(cuts):
-            self._held[port].append(frames if is_one_run else frames[start:end])
+        gaps = np.flatnonzero(np.diff(frames.tags["turn"]) != 1) + 1
+        for start, end in itertools.pairwise([0, *gaps, len(frames)]):
+            self._held[port].append(frames[start:end] if gaps.size else frames)
             self._bytes[port] += _size(self._held[port][-1])
         return self._release()
 

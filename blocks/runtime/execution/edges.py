@@ -4,6 +4,7 @@ ZeroMQ's own limit counts messages, and a message may be 100 bytes or 100 MB. So
 credit instead, and the sender may send while it has any: an edge holds its window and one message more.
 """
 
+import math
 import struct
 import threading
 from collections import deque
@@ -100,6 +101,16 @@ class Receiver(End):
             batches.append(frames)
             size += frames.data.nbytes + 256
         return Frames.joined(batches)
+
+    def frames_to_come(self) -> float:
+        """Infinite until the end of the stream has arrived."""
+        seen = -1
+        while seen < len(self.arrivals):
+            seen = len(self.arrivals)
+            self.fetch()
+        if not self.arrivals or self.arrivals[-1].frames is not None:
+            return math.inf
+        return sum(len(arrival.frames) for arrival in self.arrivals if arrival.frames)
 
     def _next(self) -> Frames | None:
         frames, self.clock, charge = self.arrivals.popleft()

@@ -29,7 +29,7 @@ GRACE_SECONDS = 2.0
 _LIGHT_BATCH_BYTES = 512 << 10
 # A stage that decodes takes a dozen steps for each batch, and holds Python's lock between them, so it wants large ones.
 # Those of one process share this much, which bounds their memory.
-_DECODING_BYTES = 4 * BATCH_BYTES
+_DECODING_BYTES = 6 * BATCH_BYTES
 
 
 class Route(NamedTuple):
@@ -38,7 +38,7 @@ class Route(NamedTuple):
     port: Port
     address: str | None  # to bind; None inside a stage
     on_demand: bool = False  # it leads to a worker
-    is_result: bool = False  # it comes from a worker that is a stage
+    is_result: bool = False  # it comes from a worker
 
 
 class Order(NamedTuple):

@@ -275,7 +275,7 @@ class Node:
             raise Stopped
 
     def _deal(self, frames: Frames, clock: float) -> Pauses:
-        """To each worker that is free, as many frames as it has asked for."""
+        """To each worker that is free, the frames of one turn."""
         while len(frames):
             workers = [one for one in self.outlets.values() if isinstance(one, WorkerOutlet) and not one.is_abandoned]
             if not workers:
@@ -287,7 +287,9 @@ class Node:
                 asking = [one for one in workers if one.is_ready() and not one.is_abandoned]
             if asking:
                 worker = min(asking, key=lambda one: (not one.is_free, one.dealt_at))
-                count = even_share(len(frames), worker.credit)
+                (inlet,) = self.inlets.values()
+                share = (len(frames) + inlet.frames_to_come()) / len(workers)
+                count = even_share(len(frames), worker.turn_frames(share))
                 worker.put(frames[:count], clock)
                 frames = frames[count:]
             else:

@@ -51,7 +51,7 @@ class Placement:
             forms = {"inproc": f"inproc://{index}", "ipc": f"ipc://{folder}/{index}", "tcp": "tcp://127.0.0.1:*"}
             sender = self.copies.blocks[edge.source]
             on_demand = isinstance(sender, Scatter) and len(sender.outputs) > 1
-            is_result = isinstance(self.copies.blocks[edge.target], Gather) and len(self._thread_of[edge.source]) > 1
+            is_result = isinstance(self.copies.blocks[edge.target], Gather) and not self._may_block(edge.source)
             routes[edge] = Route(port, forms.get(self._scheme(edge)), on_demand, is_result)
         by_process: dict[str, list[dict[str, Block]]] = {MAIN: []}
         for names in self._threads:
@@ -88,10 +88,15 @@ class Placement:
         for edge in self.copies.edges:
             own, other = self._thread_of[edge.source], self._thread_of[edge.target]
             is_alone = isinstance(blocks[edge.source], Gather) and len(own) == 1
-            if is_alone and not any(needs_own_thread(blocks[name]) or not blocks[name].inputs for name in other):
+            if is_alone and not self._may_block(edge.target):
                 self._threads.remove(own)
                 other.insert(0, edge.source)
                 self._thread_of[edge.source] = other
+
+    def _may_block(self, name: str) -> bool:
+        """Whether this block's thread may wait inside a step, where it can neither read nor send for another."""
+        blocks = [self.copies.blocks[member] for member in self._thread_of[name]]
+        return any(needs_own_thread(block) or not block.inputs for block in blocks)
 
     def _process(self, name: str) -> str:
         """Scatter and Gather stay with their neighbours, which saves every frame two copies between processes."""

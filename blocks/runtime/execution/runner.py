@@ -63,7 +63,7 @@ class Runner(threading.Thread):
             self.over.set()
 
     def _take_turns(self) -> None:
-        ticked = time.monotonic()
+        ticked = flushed = time.monotonic()
         results = [one for node in self.nodes for one in node.outlets.values() if isinstance(one, ResultOutlet)]
         while turns := [turn for turn in self._turns if not turn.is_over]:
             # A node that waits is resumed now and then, so that its block can idle, and it can see a stop.
@@ -75,11 +75,19 @@ class Runner(threading.Thread):
                     self._advance(turn)
             if is_tick:
                 self._share_out_cpu()
-            if results and (is_tick or not any(map(_Turn.is_ready, turns))):
+            turns = [turn for turn in turns if not turn.is_over]
+            if results and (time.monotonic() - flushed > POLL_SECONDS or not self._has_work(turns)):
+                flushed = time.monotonic()
                 with suppress(Stopped):  # each node sees that for itself
                     for outlet in results:
                         outlet.flush()
-            self._listen([turn for turn in turns if not turn.is_over])
+            self._listen(turns)
+
+    def _has_work(self, turns: list[_Turn]) -> bool:
+        """Whether a node can go on, also with what waits on its socket."""
+        if not any(map(_Turn.is_ready, turns)):
+            self._listen(turns, may_wait=False)
+        return any(map(_Turn.is_ready, turns))
 
     def _advance(self, turn: _Turn) -> None:
         """Run a node, and after each batch those that it feeds, until it waits. A source gives one batch."""
@@ -93,9 +101,9 @@ class Runner(threading.Thread):
                 break
         turn.is_active = False
 
-    def _listen(self, turns: list[_Turn]) -> None:
+    def _listen(self, turns: list[_Turn], may_wait: bool = True) -> None:
         """Read the sockets that nodes wait for. Wait for them only if no node can go on."""
-        is_idle = bool(turns) and not any(map(_Turn.is_ready, turns))
+        is_idle = may_wait and bool(turns) and not any(map(_Turn.is_ready, turns))
         ends = [end for turn in turns for end in turn.awaits or () if end.socket is not None]
         if is_idle:
             for end in ends:

@@ -8,6 +8,7 @@ import struct
 import threading
 import time
 
+import numpy as np
 import zmq
 
 from .. import wire
@@ -16,11 +17,13 @@ from ..ports import Port
 from .edges import MERGE_BELOW_BYTES, Inlet, Outlet, Socket
 from .shared_memory import SharedReader, SharedWriter
 
-# Asking leaves a worker idle for up to a millisecond, so a turn is to take this long.
-_TURN_SECONDS = 0.04
+# Asking and handing in results cost a worker a millisecond or two, so a turn is to take this long.
+_TURN_SECONDS = 0.08
 # Batches this large are not merged. If they take under half a turn, the worker asks for the next in advance.
 _LEAST_BYTES_IN_ADVANCE = 1 << 20
-_MOST_GROWTH, _MOST_FRAMES = 8, 1 << 16
+_MOST_GROWTH, _MOST_FRAMES = 64, 1 << 16
+# At the end of the stream, turns shrink to this part of their length. Shorter ones would cost more than they save.
+_SHORTEST_TURN = 1 / 8
 # The messages that it has had, the frames that it wants, whether it is free now, and the shared slots that it has left.
 _REQUEST = struct.Struct("<qq?B")
 
@@ -41,6 +44,10 @@ class WorkerOutlet(Outlet):
         self.send([header, b"", note] if note else [header, array])
         self.frames += len(frames)
         self.credit, self.is_free, self.dealt_at = 0, False, time.monotonic()
+
+    def turn_frames(self, share: float) -> int:
+        """What the worker wants, but no more than its `share` of all that is left, so that the workers end together."""
+        return math.ceil(min(self.credit, max(share, self.credit * _SHORTEST_TURN)))
 
     def _note(self, message: bytes) -> None:
         if len(message) != _REQUEST.size:
@@ -89,7 +96,7 @@ class WorkerInlet(Inlet):
 
 
 class ResultOutlet(Outlet):
-    """From a worker. It joins the small results of one turn, since each message wakes other threads."""
+    """From a worker. It joins small results while the worker is busy, since each message wakes other threads."""
 
     def __init__(self, context: zmq.Context[Socket], address: str, port: Port, stopping: threading.Event) -> None:
         super().__init__(context, address, port, stopping)
@@ -100,7 +107,8 @@ class ResultOutlet(Outlet):
         if self._held and not frames.alike(self._held[0]):
             self.flush()
         is_small = frames.data.nbytes < MERGE_BELOW_BYTES
-        self._held.append(frames.carrying(frames.data.copy()) if is_small else frames)
+        # Indexing copies the data and the tags, so the block may use its arrays again, as after sending on a socket.
+        self._held.append(frames[np.arange(len(frames))] if is_small else frames)
         self._held_bytes += frames.data.nbytes + 256
         if self._held_bytes >= MERGE_BELOW_BYTES:
             self.flush()

@@ -1,0 +1,114 @@
+"""How work reaches the copies of a block or stage, and how their results come back."""
+
+import math
+import threading
+
+import numpy as np
+import pytest
+import zmq
+
+from psilink.blocks import ANY, ArraySink, Block, Flowgraph, Frames, Replicated
+from psilink.blocks.runtime.execution.edges import Inlet, Outlet
+from psilink.blocks.runtime.execution.worker_edges import ResultOutlet, WorkerOutlet
+from psilink.blocks.runtime.replication import Gather
+
+ADDRESS = "inproc://edge"
+
+
+@pytest.fixture
+def context():
+    context = zmq.Context()
+    yield context
+    context.destroy(linger=0)
+
+
+@pytest.mark.parametrize(("share", "frames"), [(math.inf, 512), (900, 512), (200.5, 201), (3, 64)])
+def test_turns_shrink_at_the_end_of_the_stream_but_not_to_nothing(context, share, frames):
+    outlet = WorkerOutlet(context, ADDRESS, ANY, threading.Event())
+    outlet.credit = 512
+    assert outlet.turn_frames(share) == frames
+
+
+def test_an_inlet_counts_the_frames_to_come_once_their_end_has_arrived(context):
+    outlet, inlet = Outlet(context, ADDRESS, ANY, threading.Event()), Inlet(context, ADDRESS, ANY)
+    for count in (3, 4, 5):
+        outlet.put(Frames.of(np.zeros((count, 10_000))), 0.0)
+    assert inlet.frames_to_come() == math.inf
+    outlet.end()
+    assert inlet.frames_to_come() == 12
+    assert (len(inlet.take()), inlet.frames_to_come()) == (3, 9)
+
+
+def test_small_results_leave_as_one_message_although_the_block_uses_its_arrays_again(context):
+    outlet, inlet = ResultOutlet(context, ADDRESS, ANY, threading.Event()), Inlet(context, ADDRESS, ANY)
+    data, score = np.zeros((1, 1)), np.zeros(1)
+    for number in range(3):
+        data[:], score[:] = number, -number
+        outlet.put(Frames.of(data, number).tagged(score=score), 0.0)
+    outlet.flush()
+    inlet.fetch(wait=True)
+    frames = inlet.take()
+    assert (outlet.messages, frames.data.ravel().tolist(), frames.tags["score"].tolist()) == (1, [0, 1, 2], [0, -1, -2])
+
+
+def test_joined_results_keep_their_order_when_a_frame_has_become_two():
+    gather = Gather(ANY, 2)
+    released = []
+    for worker, turns in ("0", [0, 0, 2]), ("1", [1]):
+        released += gather.process(worker, Frames.of(np.c_[turns]).tagged(turn=np.array(turns)))
+    assert Frames.joined(released).data.ravel().tolist() == [0, 0, 1, 2]
+
+
+@pytest.mark.parametrize("length", [4, 200_000])  # after a large frame, a worker asks for the next in advance
+def test_a_worker_holds_no_result_back_for_frames_that_have_not_come(length):
+    arrived = threading.Semaphore(0)
+
+    class OneAtATime(Block):
+        outputs = {"out": ANY}
+
+        def generate(self):
+            for _ in range(8):
+                yield np.ones(length)
+                assert arrived.acquire(timeout=20)
+
+    class Sum(Block):
+        inputs = outputs = {"in": ANY}
+
+        def work(self, values):
+            return values.sum(axis=1, keepdims=True)
+
+    class Signalling(ArraySink):
+        def process(self, port, frames):
+            arrived.release()
+            return super().process(port, frames)
+
+    sink = Signalling()
+    Flowgraph().connect(OneAtATime(), Replicated(Sum(), 2), sink).run()
+    assert sink.data.ravel().tolist() == [length] * 8
+
+
+def test_a_worker_that_waits_for_the_outside_world_sends_each_result_first():
+    arrived = threading.Event()
+
+    class Once(Block):
+        outputs = {"out": ANY}
+
+        def generate(self):
+            yield [7]
+
+    class Waiting(Block):
+        inputs = outputs = {"in": ANY}
+        own_thread = True
+
+        def process(self, port, frames):
+            yield frames
+            assert arrived.wait(20)
+
+    class Signalling(ArraySink):
+        def process(self, port, frames):
+            arrived.set()
+            return super().process(port, frames)
+
+    sink = Signalling()
+    Flowgraph().connect(Once(), Replicated(Waiting(), 2), sink).run()
+    assert sink.data.tolist() == [[7]]
