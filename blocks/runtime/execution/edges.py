@@ -17,6 +17,7 @@ from ...support.polling import POLL_MS
 from .. import wire
 from ..frames import Frames
 from ..ports import Port
+from .shared_memory import SharedReader
 
 WINDOW_BYTES = 4 << 20
 MESSAGE_BYTES = 16 << 10  # what ZeroMQ spends on a queued message, charged so that tiny ones are bounded too
@@ -134,7 +135,11 @@ class Receiver(End):
 
 
 class Outlet(Sender):
-    """The sending end, which binds."""
+    """The sending end, which binds.
+
+    Inside a process, a large array goes by way of `lent`, and only its header through the socket. ZeroMQ would not copy
+    it either, but pyzmq would wake a thread of its own to free it.
+    """
 
     socket: Socket
 
@@ -144,6 +149,7 @@ class Outlet(Sender):
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.port = port
         self.credit = 0
+        self.lent: deque[memoryview] | None = deque() if address.startswith("inproc://") else None
         self._stopping = stopping
         self._awaits_farewell = False
 
@@ -166,8 +172,15 @@ class Outlet(Sender):
         if not self.is_abandoned:
             parts = wire.encode(frames, self.port.kind, clock)
             self.credit -= _charge(parts)
-            self.send(parts)
+            self._send_batch(*parts)
             self.frames += len(frames)
+
+    def _send_batch(self, header: bytes, array: memoryview) -> None:
+        if self.lent is not None and len(array) >= COPY_BELOW_BYTES:
+            self.lent.append(array)
+            self.send([header, b"", b""])
+        else:
+            self.send([header, array])
 
     def end(self) -> None:
         """Closing the socket before the farewell would discard what is still queued."""
@@ -197,16 +210,20 @@ class Inlet(Receiver):
 
     socket: Socket
 
-    def __init__(self, context: zmq.Context[Socket], address: str, port: Port) -> None:
+    def __init__(
+        self, context: zmq.Context[Socket], address: str, port: Port, lent: deque[memoryview] | None = None
+    ) -> None:
         super().__init__()
         self.socket = _socket(context)
         self.socket.connect(address)
-        self._owed = 0
+        self._lent = lent
+        self._shared = SharedReader()
+        self._window, self._owed = WINDOW_BYTES, 0
         self._open(port)
 
     def _open(self, port: Port) -> None:
         # A loop's return edge must never block, or the loop could lock itself.
-        self._grant(1 << 62 if port.feedback else WINDOW_BYTES)
+        self._grant(1 << 62 if port.feedback else self._window)
         self._grants = not port.feedback
 
     def fetch(self, wait: bool = False) -> None:
@@ -222,8 +239,13 @@ class Inlet(Receiver):
             self.arrivals.append(Arrival(frames, clock or 0.0, _charge(parts)))
             size += 256 + len(parts[-1]) if self.merges else MERGE_BELOW_BYTES
 
-    def _receive_array(self) -> Any:
-        return self.socket.recv(copy=False).buffer
+    def _receive_array(self) -> memoryview:
+        """A third part says that the array has come another way: it is lent, or in shared memory."""
+        array = self.socket.recv(copy=False)
+        if not array.more:
+            return array.buffer
+        note = self.socket.recv()
+        return self._shared.read(note) if self._lent is None else self._lent.popleft()
 
     def abandon(self) -> None:
         self.arrivals.clear()
@@ -235,7 +257,7 @@ class Inlet(Receiver):
         self._owed += charge
         if self.ended:
             self._grant(_FAREWELL)
-        elif self._grants and self._owed >= WINDOW_BYTES // 2:
+        elif self._grants and self._owed >= self._window // 2:
             self._grant(self._owed)
             self._owed = 0
 

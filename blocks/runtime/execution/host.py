@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import threading
 import time
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -13,14 +14,14 @@ import zmq
 from ...support.errors import Stopped
 from ..block import Block, may_overwrite
 from ..ports import Port
-from ..replication import Gather
+from ..replication import Gather, Scatter
 from ..status import BlockError, BlockStatus, as_block_error
 from ..wiring import Edge
 from .edges import Inlet, Outlet
 from .local_edges import LocalInlet
 from .node import BATCH_BYTES, Node
 from .runner import Runner
-from .worker_edges import ResultOutlet, WorkerInlet, WorkerOutlet
+from .worker_edges import ResultOutlet, ScatterInlet, WorkerInlet, WorkerOutlet
 
 # How long a block has to finish its step once it is told to stop.
 GRACE_SECONDS = 2.0
@@ -76,6 +77,7 @@ class Host:
         self._routes = assignment.routes
         self._context = zmq.Context()
         self.stopping = threading.Event()
+        self._lent: dict[Edge, deque[memoryview] | None] = {}
         self._runners = []
         for stage in assignment.stages:
             batch_bytes = _batch_bytes(stage, assignment.stages)
@@ -92,7 +94,7 @@ class Host:
             if address:
                 kind = WorkerOutlet if on_demand else ResultOutlet if is_result else Outlet
                 sender.outlets[edge] = outlet = kind(self._context, address, port, self.stopping)
-                addresses[edge] = outlet.address
+                addresses[edge], self._lent[edge] = outlet.address, outlet.lent
             else:
                 receiver = self._nodes[edge.target]
                 is_only_edge = sum(other.source == edge.source for other in self._routes) == 1
@@ -104,8 +106,9 @@ class Host:
     def start(self, addresses: dict[Edge, str]) -> None:
         for edge, (port, address, on_demand, _) in self._routes.items():
             if address and edge.target in self._nodes:
-                kind = WorkerInlet if on_demand else Inlet
-                self._nodes[edge.target].inlets[edge] = kind(self._context, addresses[edge], port)
+                receiver = self._nodes[edge.target]
+                kind = WorkerInlet if on_demand else ScatterInlet if isinstance(receiver.block, Scatter) else Inlet
+                receiver.inlets[edge] = kind(self._context, addresses[edge], port, self._lent.get(edge))
         for runner in self._runners:
             runner.start()
 

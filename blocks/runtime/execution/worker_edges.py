@@ -1,6 +1,6 @@
-"""The two ends of an edge to a worker, which takes work as it becomes free.
+"""The ends of the edges around workers, which take work as they become free.
 
-The worker asks for as many frames as it expects to finish in one turn. So a hard frame holds up only that turn.
+A worker asks for as many frames as it expects to finish in one turn. So a hard frame holds up only that turn.
 """
 
 import math
@@ -15,17 +15,28 @@ from .. import wire
 from ..frames import Frames
 from ..ports import Port
 from .edges import MERGE_BELOW_BYTES, Inlet, Outlet, Socket
-from .shared_memory import SharedReader, SharedWriter
+from .shared_memory import SharedWriter
 
 # Asking and handing in results cost a worker a millisecond or two, so a turn is to take this long.
 _TURN_SECONDS = 0.08
 # Batches this large are not merged. If they take under half a turn, the worker asks for the next in advance.
 _LEAST_BYTES_IN_ADVANCE = 1 << 20
+_WIDE_WINDOW_BYTES = 32 << 20
 _MOST_GROWTH, _MOST_FRAMES = 64, 1 << 16
 # At the end of the stream, turns shrink to this part of their length. Shorter ones would cost more than they save.
 _SHORTEST_TURN = 1 / 8
 # The messages that it has had, the frames that it wants, whether it is free now, and the shared slots that it has left.
 _REQUEST = struct.Struct("<qq?B")
+
+
+class ScatterInlet(Inlet):
+    """Its window widens for large batches, so that one is at hand whenever a worker asks."""
+
+    def _make_room(self, charge: int) -> None:
+        if charge > _LEAST_BYTES_IN_ADVANCE:
+            self._owed += _WIDE_WINDOW_BYTES - self._window
+            self._window = _WIDE_WINDOW_BYTES
+        super()._make_room(charge)
 
 
 class WorkerOutlet(Outlet):
@@ -40,8 +51,10 @@ class WorkerOutlet(Outlet):
 
     def put(self, frames: Frames, clock: float) -> None:
         header, array = wire.encode(frames, self.port.kind, clock)
-        note = self._shared and self._shared.write(array, self._free_slots)
-        self.send([header, b"", note] if note else [header, array])
+        if note := self._shared and self._shared.write(array, self._free_slots):
+            self.send([header, b"", note])
+        else:
+            self._send_batch(header, array)
         self.frames += len(frames)
         self.credit, self.is_free, self.dealt_at = 0, False, time.monotonic()
 
@@ -63,7 +76,6 @@ class WorkerInlet(Inlet):
         self._turn_began: float | None = None
         self._turn_frames = self._frames_before = 0
         self._turn_seconds = _TURN_SECONDS
-        self._shared = SharedReader()
 
     def ask(self) -> None:
         if not self._has_said_free:
@@ -89,10 +101,6 @@ class WorkerInlet(Inlet):
     def _request(self, is_free: bool) -> None:
         self.socket.send(_REQUEST.pack(self.messages, self._wanted, is_free, self._shared.free_slots()))
         self._has_said_free = is_free
-
-    def _receive_array(self) -> memoryview:
-        array = self.socket.recv(copy=False)
-        return self._shared.read(self.socket.recv()) if array.more else array.buffer
 
 
 class ResultOutlet(Outlet):

@@ -9,7 +9,7 @@ import zmq
 
 from psilink.blocks import ANY, ArraySink, Block, Flowgraph, Frames, Replicated
 from psilink.blocks.runtime.execution.edges import Inlet, Outlet
-from psilink.blocks.runtime.execution.worker_edges import ResultOutlet, WorkerOutlet
+from psilink.blocks.runtime.execution.worker_edges import ResultOutlet, ScatterInlet, WorkerOutlet
 from psilink.blocks.runtime.replication import Gather
 
 ADDRESS = "inproc://edge"
@@ -32,11 +32,26 @@ def test_turns_shrink_at_the_end_of_the_stream_but_not_to_nothing(context, share
 def test_an_inlet_counts_the_frames_to_come_once_their_end_has_arrived(context):
     outlet, inlet = Outlet(context, ADDRESS, ANY, threading.Event()), Inlet(context, ADDRESS, ANY)
     for count in (3, 4, 5):
-        outlet.put(Frames.of(np.zeros((count, 10_000))), 0.0)
+        outlet.put(Frames.of(np.zeros((count, 4000))), 0.0)
     assert inlet.frames_to_come() == math.inf
     outlet.end()
     assert inlet.frames_to_come() == 12
     assert (len(inlet.take()), inlet.frames_to_come()) == (3, 9)
+
+
+@pytest.mark.parametrize(("batch_bytes", "window_mb"), [(200_000, 4), (2_000_000, 32)])
+def test_the_edge_to_the_workers_holds_more_only_of_large_batches(context, batch_bytes, window_mb):
+    outlet = Outlet(context, ADDRESS, ANY, threading.Event())
+    inlet = ScatterInlet(context, ADDRESS, ANY, outlet.lent)
+    batch, waiting = Frames.of(np.zeros(batch_bytes, np.uint8)), []
+    for _ in range(60):
+        outlet.fetch()
+        while outlet.is_ready():
+            outlet.put(batch, 0.0)
+        waiting.append((outlet.frames - inlet.frames) * batch_bytes)
+        inlet.fetch()
+        inlet.take()
+    assert 0.9 * window_mb * 2**20 < max(waiting) <= window_mb * 2**20 + batch_bytes
 
 
 def test_small_results_leave_as_one_message_although_the_block_uses_its_arrays_again(context):
