@@ -76,15 +76,19 @@ def needs_own_thread(block: Block) -> bool:
     return block.own_thread or block.paces or block.drop_when_full or block.slow_stop or is_plumbing
 
 
+def is_replicable(block: Block) -> bool:
+    """Only a block's own class can vouch for it, since a subclass may add a memory."""
+    return vars(type(block)).get("replicable", False) and block.stateless
+
+
 def _may_be_copied(plan: Plan, name: str) -> bool:
-    """Only a block's own class can vouch for it, since a subclass may add a memory. A worker is a copy already."""
-    block = plan.blocks[name]
+    """A block inside a worker is a copy already."""
     inside_workers = any(
         name in plan.downstream_of(other, until=Gather)
         for other, one in plan.blocks.items()
         if isinstance(one, Scatter)
     )
-    return vars(type(block)).get("replicable", False) and block.stateless and not inside_workers
+    return is_replicable(plan.blocks[name]) and not inside_workers
 
 
 def _may_keep_its_source(plan: Plan, names: list[str]) -> bool:

@@ -48,6 +48,11 @@ def encode(frames: Frames, kind: str, clock: float | None = None) -> list[Any]:
     return [msgpack.packb(header, default=_pack_array), data]
 
 
+def is_all_arrays(frames: Frames) -> bool:
+    """Whether the data and every tag are arrays of a type that can be sent."""
+    return all(isinstance(one, np.ndarray) and one.dtype in _NAMES for one in (frames.data, *frames.tags.values()))
+
+
 def decode(parts: Sequence[Any]) -> Message:
     """The data is a read-only view of the second part."""
     try:

@@ -14,14 +14,13 @@ import zmq
 from ...support.errors import Stopped
 from ..block import Block, may_overwrite
 from ..ports import Port
-from ..replication import Gather, Scatter
+from ..replication import Gather
 from ..status import BlockError, BlockStatus, as_block_error
 from ..wiring import Edge
 from .edges import Inlet, Outlet
 from .local_edges import LocalInlet
 from .node import BATCH_BYTES, Node
 from .runner import Runner
-from .worker_edges import ResultOutlet, ScatterInlet, WorkerInlet, WorkerOutlet
 
 # How long a block has to finish its step once it is told to stop.
 GRACE_SECONDS = 2.0
@@ -38,8 +37,8 @@ class Route(NamedTuple):
 
     port: Port
     address: str | None  # to bind; None inside a stage
-    on_demand: bool = False  # it leads to a worker
-    is_result: bool = False  # it comes from a worker
+    outlet: type[Outlet]  # the kinds of its ends, if it has an address
+    inlet: type[Inlet]
 
 
 class Order(NamedTuple):
@@ -87,12 +86,11 @@ class Host:
 
     def bind(self) -> dict[Edge, str]:
         addresses = {}
-        for edge, (port, address, on_demand, is_result) in self._routes.items():
+        for edge, (port, address, kind, _) in self._routes.items():
             if edge.source not in self._nodes:
                 continue
             sender = self._nodes[edge.source]
             if address:
-                kind = WorkerOutlet if on_demand else ResultOutlet if is_result else Outlet
                 sender.outlets[edge] = outlet = kind(self._context, address, port, self.stopping)
                 addresses[edge], self._lent[edge] = outlet.address, outlet.lent
             else:
@@ -104,11 +102,9 @@ class Host:
         return addresses
 
     def start(self, addresses: dict[Edge, str]) -> None:
-        for edge, (port, address, on_demand, _) in self._routes.items():
+        for edge, (port, address, _, kind) in self._routes.items():
             if address and edge.target in self._nodes:
-                receiver = self._nodes[edge.target]
-                kind = WorkerInlet if on_demand else ScatterInlet if isinstance(receiver.block, Scatter) else Inlet
-                receiver.inlets[edge] = kind(self._context, addresses[edge], port, self._lent.get(edge))
+                self._nodes[edge.target].inlets[edge] = kind(self._context, addresses[edge], port, self._lent.get(edge))
         for runner in self._runners:
             runner.start()
 

@@ -7,10 +7,12 @@ from ...support.cores import local_cores
 from ...support.errors import InputError
 from ..block import Block
 from ..replication import Gather, Scatter
-from ..stages import Stage, Stages, choose_stages, needs_own_thread, why_not_replicable
+from ..stages import Stage, Stages, choose_stages, is_replicable, needs_own_thread, why_not_replicable
 from ..wiring import Edge, Plan
 from .copies import Copies
+from .edges import Inlet, Outlet
 from .host import Assignment, Route
+from .worker_edges import ResultOutlet, ScatterInlet, UntimedWorkerInlet, WorkerInlet, WorkerOutlet
 
 TRANSPORTS = ("inproc", "ipc", "tcp")
 MAIN = ""  # the process that runs the flowgraph
@@ -49,10 +51,7 @@ class Placement:
         routes = {}
         for index, (edge, port) in enumerate(self.copies.edges.items()):
             forms = {"inproc": f"inproc://{index}", "ipc": f"ipc://{folder}/{index}", "tcp": "tcp://127.0.0.1:*"}
-            sender = self.copies.blocks[edge.source]
-            on_demand = isinstance(sender, Scatter) and len(sender.outputs) > 1
-            is_result = isinstance(self.copies.blocks[edge.target], Gather) and not self._may_block(edge.source)
-            routes[edge] = Route(port, forms.get(self._scheme(edge)), on_demand, is_result)
+            routes[edge] = Route(port, forms.get(self._scheme(edge)), *self._ends(edge))
         by_process: dict[str, list[dict[str, Block]]] = {MAIN: []}
         for names in self._threads:
             stage = {name: self.copies.blocks[name] for name in names}
@@ -61,6 +60,22 @@ class Placement:
             process and list(stages[0])[-1]: Assignment(stages, routes, folder)
             for process, stages in by_process.items()
         }
+
+    def _ends(self, edge: Edge) -> tuple[type[Outlet], type[Inlet]]:
+        blocks = self.copies.blocks
+        sender, receiver = blocks[edge.source], blocks[edge.target]
+        if isinstance(sender, Scatter) and len(sender.outputs) > 1:
+            return WorkerOutlet, WorkerInlet if self._is_whole_worker(edge.target) else UntimedWorkerInlet
+        # Any other block might wait, inside its step, for a result that is being held.
+        if isinstance(receiver, Gather) and all(is_replicable(blocks[one]) for one in self._thread_of[edge.source]):
+            return ResultOutlet, Inlet
+        return Outlet, ScatterInlet if isinstance(receiver, Scatter) else Inlet
+
+    def _is_whole_worker(self, name: str) -> bool:
+        """Whether this block's thread sends to a Gather, and to nothing else."""
+        thread = self._thread_of[name]
+        fed = {edge.target for edge in self.copies.edges if edge.source in thread} - set(thread)
+        return bool(fed) and all(isinstance(self.copies.blocks[one], Gather) for one in fed)
 
     def _checked(self, plan: Plan, stages: Stages) -> list[Stage]:
         if stages == "auto":
@@ -88,15 +103,10 @@ class Placement:
         for edge in self.copies.edges:
             own, other = self._thread_of[edge.source], self._thread_of[edge.target]
             is_alone = isinstance(blocks[edge.source], Gather) and len(own) == 1
-            if is_alone and not self._may_block(edge.target):
+            if is_alone and not any(needs_own_thread(blocks[name]) or not blocks[name].inputs for name in other):
                 self._threads.remove(own)
                 other.insert(0, edge.source)
                 self._thread_of[edge.source] = other
-
-    def _may_block(self, name: str) -> bool:
-        """Whether this block's thread may wait inside a step, where it can neither read nor send for another."""
-        blocks = [self.copies.blocks[member] for member in self._thread_of[name]]
-        return any(needs_own_thread(block) or not block.inputs for block in blocks)
 
     def _process(self, name: str) -> str:
         """Scatter and Gather stay with their neighbours, which saves every frame two copies between processes."""

@@ -63,7 +63,7 @@ class Runner(threading.Thread):
             self.over.set()
 
     def _take_turns(self) -> None:
-        ticked = flushed = time.monotonic()
+        ticked = time.monotonic()
         results = [one for node in self.nodes for one in node.outlets.values() if isinstance(one, ResultOutlet)]
         while turns := [turn for turn in self._turns if not turn.is_over]:
             # A node that waits is resumed now and then, so that its block can idle, and it can see a stop.
@@ -76,8 +76,7 @@ class Runner(threading.Thread):
             if is_tick:
                 self._share_out_cpu()
             turns = [turn for turn in turns if not turn.is_over]
-            if results and (time.monotonic() - flushed > POLL_SECONDS or not self._has_work(turns)):
-                flushed = time.monotonic()
+            if results and (any(map(ResultOutlet.is_due, results)) or not self._has_work(turns)):
                 with suppress(Stopped):  # each node sees that for itself
                     for outlet in results:
                         outlet.flush()

@@ -2,12 +2,26 @@
 
 import math
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import zmq
 
-from psilink.blocks import ANY, ArraySink, Block, Flowgraph, Frames, Replicated
+from psilink.blocks import (
+    ANY,
+    ArraySink,
+    Block,
+    BlockError,
+    BpskMapper,
+    Composite,
+    Flowgraph,
+    Frames,
+    RandomSource,
+    Replicated,
+    Stage,
+)
+from psilink.blocks.runtime.execution import worker_edges
 from psilink.blocks.runtime.execution.edges import Inlet, Outlet
 from psilink.blocks.runtime.execution.worker_edges import ResultOutlet, ScatterInlet, WorkerOutlet
 from psilink.blocks.runtime.replication import Gather
@@ -39,19 +53,25 @@ def test_an_inlet_counts_the_frames_to_come_once_their_end_has_arrived(context):
     assert (len(inlet.take()), inlet.frames_to_come()) == (3, 9)
 
 
-@pytest.mark.parametrize(("batch_bytes", "window_mb"), [(200_000, 4), (2_000_000, 32)])
-def test_the_edge_to_the_workers_holds_more_only_of_large_batches(context, batch_bytes, window_mb):
+def test_the_edge_to_the_workers_holds_more_only_while_they_take_it_quickly(context, monkeypatch):
     outlet = Outlet(context, ADDRESS, ANY, threading.Event())
     inlet = ScatterInlet(context, ADDRESS, ANY, outlet.lent)
-    batch, waiting = Frames.of(np.zeros(batch_bytes, np.uint8)), []
-    for _ in range(60):
-        outlet.fetch()
-        while outlet.is_ready():
-            outlet.put(batch, 0.0)
-        waiting.append((outlet.frames - inlet.frames) * batch_bytes)
-        inlet.fetch()
-        inlet.take()
-    assert 0.9 * window_mb * 2**20 < max(waiting) <= window_mb * 2**20 + batch_bytes
+    batch, clock = Frames.of(np.zeros(1 << 20, np.uint8)), SimpleNamespace(now=0.0)
+    monkeypatch.setattr(worker_edges, "time", SimpleNamespace(monotonic=lambda: clock.now))
+
+    def most_megabytes(seconds_a_batch):
+        waiting = []
+        for _ in range(150):
+            outlet.fetch()
+            while outlet.is_ready():
+                outlet.put(batch, 0.0)
+            waiting.append(outlet.frames - inlet.frames)
+            clock.now += seconds_a_batch
+            inlet.fetch()
+            inlet.take()
+        return max(waiting[75:])
+
+    assert [most_megabytes(seconds) for seconds in (1.0, 0.001, 1.0)] == [4, 32, 4]
 
 
 def test_small_results_leave_as_one_message_although_the_block_uses_its_arrays_again(context):
@@ -64,6 +84,65 @@ def test_small_results_leave_as_one_message_although_the_block_uses_its_arrays_a
     inlet.fetch(wait=True)
     frames = inlet.take()
     assert (outlet.messages, frames.data.ravel().tolist(), frames.tags["score"].tolist()) == (1, [0, 1, 2], [0, -1, -2])
+
+
+def test_a_result_waits_for_others_no_longer_than_a_turn(context):
+    outlet, sent = ResultOutlet(context, ADDRESS, ANY, threading.Event()), []
+    with Inlet(context, ADDRESS, ANY).socket:
+        for clock in (5.0, 5.01, 5.1, 5.11):
+            outlet.put(Frames.of([1]), clock)
+            sent.append(outlet.frames)
+    assert sent == [0, 0, 3, 3]
+
+
+def test_a_result_with_a_list_for_a_tag_is_sent_before_the_block_can_change_it(context):
+    outlet, inlet = ResultOutlet(context, ADDRESS, ANY, threading.Event()), Inlet(context, ADDRESS, ANY)
+    note = {}
+    for number in range(3):
+        note["number"] = number
+        outlet.put(Frames.of([0], number).tagged(note=[note]), 0.0)
+    outlet.flush()
+    inlet.fetch(wait=True)
+    assert inlet.take().tags["note"] == [{"number": 0}, {"number": 1}, {"number": 2}]
+
+
+@pytest.mark.parametrize("as_stage", [False, True])
+@pytest.mark.parametrize("unsendable", ["data", "tag"])
+def test_a_result_that_cannot_be_sent_is_an_error_of_its_block(as_stage, unsendable):
+    class Odd(Block):
+        inputs = outputs = {"in": ANY}
+        replicable = True
+
+        def process(self, port, frames):
+            halves = frames.data.astype(np.float16)
+            yield frames.carrying(halves) if unsendable == "data" else frames.tagged(score=halves)
+
+    worker = Odd() if as_stage else Replicated(Odd(), 2)
+    graph = Flowgraph().connect(RandomSource(8, 3), worker, ArraySink())
+    with pytest.raises(BlockError, match=r"Odd.*float16 cannot be sent"):
+        graph.run(stages=[Stage(worker, workers=2)] if as_stage else None)
+
+
+def test_a_worker_of_several_threads_does_not_take_the_stream_because_its_first_block_is_quick():
+    turns = []
+
+    class Noting(Block):
+        inputs = outputs = {"in": ANY}
+        rebatch = False
+
+        def process(self, port, frames):
+            turns.append(len(frames))
+            yield frames
+
+    class Pair(Composite):
+        def __init__(self):
+            self.connect(first := Noting(), last := BpskMapper())
+            self.expose(inputs={"in": first}, outputs={"out": last})
+
+    sink = ArraySink()
+    Flowgraph().connect(RandomSource(8, 4000), Replicated(Pair(), 2), sink).run()
+    assert sink.frames.numbers.tolist() == list(range(4000))
+    assert max(turns) <= 256
 
 
 def test_joined_results_keep_their_order_when_a_frame_has_become_two():
@@ -88,6 +167,7 @@ def test_a_worker_holds_no_result_back_for_frames_that_have_not_come(length):
 
     class Sum(Block):
         inputs = outputs = {"in": ANY}
+        replicable = True
 
         def work(self, values):
             return values.sum(axis=1, keepdims=True)
@@ -113,7 +193,6 @@ def test_a_worker_that_waits_for_the_outside_world_sends_each_result_first():
 
     class Waiting(Block):
         inputs = outputs = {"in": ANY}
-        own_thread = True
 
         def process(self, port, frames):
             yield frames
