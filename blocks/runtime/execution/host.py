@@ -15,6 +15,7 @@ from ...support.errors import Stopped
 from ..block import Block, may_overwrite
 from ..ports import Port
 from ..replication import Gather
+from ..stages import is_replicable
 from ..status import BlockError, BlockStatus, as_block_error
 from ..wiring import Edge
 from .edges import Inlet, Outlet
@@ -29,7 +30,7 @@ GRACE_SECONDS = 2.0
 _LIGHT_BATCH_BYTES = 512 << 10
 # A stage that decodes takes a dozen steps for each batch, and holds Python's lock between them, so it wants large ones.
 # Those of one process share this much, which bounds their memory.
-_DECODING_BYTES = 6 * BATCH_BYTES
+_DECODING_BYTES = 5 * BATCH_BYTES
 
 
 class Route(NamedTuple):
@@ -81,6 +82,9 @@ class Host:
         for stage in assignment.stages:
             batch_bytes = _batch_bytes(stage, assignment.stages)
             nodes = [Node(name, block, self.stopping, batch_bytes) for name, block in stage.items()]
+            if all(map(is_replicable, stage.values())):
+                for node in nodes:
+                    node.partners = [other for other in nodes if other.block.rebatch or other is node]
             self._runners.append(Runner(nodes, self.stopping))
         self._nodes = {node.name: node for runner in self._runners for node in runner.nodes}
 

@@ -48,6 +48,7 @@ class Node:
         self.inlets: dict[Edge, Receiver] = {}
         self.outlets: dict[Edge, Sender] = {}
         self.followers: list[Node] = []  # the nodes of its own stage that it feeds
+        self.partners: list[Node] = []  # those of its stage that take the same frames, and so the same batches
         self.taps: dict[str, Tap] = {}  # on the outputs that somebody watches
         self.figures = BlockStatus(name, os.getpid())
         self.error: BlockError | None = None
@@ -197,8 +198,9 @@ class Node:
         while done < total and not block.done:
             if self._owes_pause or self._stopping.is_set():
                 yield from self._pause()
-            whole = not block.rebatch or (done == 0 and total <= self._batch_frames)
-            batch = frames if whole else frames[done : done + even_share(total - done, self._batch_frames)]
+            most = self._shared_batch_frames() if self.partners else self._batch_frames
+            whole = not block.rebatch or (done == 0 and total <= most)
+            batch = frames if whole else frames[done : done + even_share(total - done, most)]
             count = len(batch.data)
             done += count
             figures.frames_in += count
@@ -217,6 +219,10 @@ class Node:
             self._batch_frames = min(_BATCH_FRAMES, self._batch_bytes * count // made) or 1
         if not block.paces:
             self._latency.add(time.monotonic() - inlet.clock)
+
+    def _shared_batch_frames(self) -> int:
+        """The smallest batch that a partner wants. An encoder would otherwise make bits for several of a mapper's."""
+        return min(node._batch_frames for node in self.partners if node.figures.frames_out or node is self)
 
     def _emit(self, step: Callable[..., Iterable[Any]], *arguments: Any) -> Pauses:
         """Call one of the block's steps, and send what it yields."""

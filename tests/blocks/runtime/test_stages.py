@@ -304,3 +304,21 @@ def test_a_placement_that_cannot_be_is_refused_before_the_run(stages, words):
     with pytest.raises(InputError, match=words):
         graph.run(stages=stages)
     assert graph.run().blocks["NullSink"].frames_in == 1
+
+
+def test_a_block_makes_no_more_at_a_time_than_the_next_of_its_stage_can_take():
+    class Widening(Block):
+        inputs = outputs = {"in": ANY}
+        replicable = True
+
+        def __init__(self, length):
+            self.length, self.batches = length, []
+
+        def work(self, values):
+            self.batches.append(len(values))
+            return np.zeros((len(values), self.length), np.uint8)
+
+    first, second = Widening(1 << 12), Widening(1 << 16)
+    Flowgraph().connect(RandomSource(8, 4096), first, second, NullSink()).run(stages=[[first, second]])
+    # Once the second has shown what it makes of a frame: 512 kB of its output.
+    assert max(first.batches[-100:]) == max(second.batches[-100:]) == 8
