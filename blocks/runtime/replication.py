@@ -41,7 +41,7 @@ class Replicated(Composite):
         (takes,) = self.workers[0].inputs.values()
         (gives,) = self.workers[0].outputs.values()
         scatter = Scatter(takes, len(self.workers))
-        gather = Gather(gives, len(self.workers))
+        gather = Gather(gives, [name_of(worker) for worker in self.workers])
         for index, worker in enumerate(self.workers):
             self.connect(scatter[str(index)], worker, gather[str(index)])
             for part in worker.inner_blocks() if isinstance(worker, Composite) else [worker]:
@@ -74,8 +74,9 @@ class Gather(Block):
     rebatch = False  # a merged batch would span other workers' turns
     rate_change = 1
 
-    def __init__(self, port: Port, ways: int) -> None:
-        self.inputs = {str(index): port for index in range(ways)}
+    def __init__(self, port: Port, workers: Sequence[str]) -> None:
+        self._workers = {str(index): name for index, name in enumerate(workers)}
+        self.inputs = dict.fromkeys(self._workers, port)
         self.outputs = {"out": ANY}
         self._held: dict[str, deque[Frames]] = {name: deque() for name in self.inputs}
         self._bytes = dict.fromkeys(self.inputs, 0)
@@ -88,7 +89,8 @@ class Gather(Block):
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         if "turn" not in frames.tags:
             raise InputError(
-                "a replicated block must pass its frames' tags on; build its output with frames.carrying()"
+                f"{self._workers[port]} dropped its frames' tags, which keep the workers' results in order; "
+                "build its output with frames.carrying(data)"
             )
         gaps = np.flatnonzero(np.diff(frames.tags["turn"]) != 1) + 1
         for start, end in itertools.pairwise([0, *gaps, len(frames)]):

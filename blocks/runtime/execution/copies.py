@@ -32,7 +32,7 @@ class Copies:
         leaving = [edge for edge in touching if edge.target not in names]
         scatter, gather = f"Scatter to {entering.target}", f"Gather from {leaving[0].source}"
         self.blocks[scatter] = Scatter(touching[entering], workers)
-        self.blocks[gather] = Gather(touching[leaving[0]], workers)
+        self.blocks[gather] = Gather(touching[leaving[0]], [f"the stage of {', '.join(names)}"] * workers)
         self.edges[replace(entering, target=scatter, input="in")] = touching[entering]
         self.edges |= {replace(edge, source=gather, output="out"): touching[edge] for edge in leaving}
         self.names |= {name: [f"{name}[worker {index}]" for index in range(workers)] for name in names}

@@ -123,6 +123,20 @@ def test_a_result_that_cannot_be_sent_is_an_error_of_its_block(as_stage, unsenda
         graph.run(stages=[Stage(worker, workers=2)] if as_stage else None)
 
 
+@pytest.mark.parametrize("as_stage", [False, True])
+def test_a_worker_that_drops_its_tags_is_named_with_the_way_out(as_stage):
+    class Forgetful(Block):
+        inputs = outputs = {"in": ANY}
+
+        def process(self, port, frames):
+            yield Frames(frames.data, frames.numbers)
+
+    worker = Forgetful() if as_stage else Replicated(Forgetful(), 2)
+    graph = Flowgraph().connect(RandomSource(8, 3), worker, ArraySink())
+    with pytest.raises(BlockError, match=r"Forgetful\S* dropped its frames' tags.*carrying"):
+        graph.run(stages=[Stage(worker, workers=2)] if as_stage else None)
+
+
 def test_a_worker_of_several_threads_does_not_take_the_stream_because_its_first_block_is_quick():
     turns = []
 
@@ -146,7 +160,7 @@ def test_a_worker_of_several_threads_does_not_take_the_stream_because_its_first_
 
 
 def test_joined_results_keep_their_order_when_a_frame_has_become_two():
-    gather = Gather(ANY, 2)
+    gather = Gather(ANY, ["one", "other"])
     released = []
     for worker, turns in ("0", [0, 0, 2]), ("1", [1]):
         released += gather.process(worker, Frames.of(np.c_[turns]).tagged(turn=np.array(turns)))
