@@ -83,8 +83,9 @@ class Host:
             batch_bytes = _batch_bytes(stage, assignment.stages)
             nodes = [Node(name, block, self.stopping, batch_bytes) for name, block in stage.items()]
             if all(map(is_replicable, stage.values())):
-                for node in nodes:
-                    node.partners = [other for other in nodes if other.block.rebatch or other is node]
+                partners = [node for node in nodes if node.block.rebatch]
+                for node in partners:
+                    node.partners = partners
             self._runners.append(Runner(nodes, self.stopping))
         self._nodes = {node.name: node for runner in self._runners for node in runner.nodes}
 
