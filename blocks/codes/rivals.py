@@ -13,9 +13,9 @@ from ..support.units import esn0_from_ebn0
 from ..theory.gaussian import from_db
 from .cm.code import CmCode
 from .code import Decoded
-from .crc import Crc
+from .crc import Crc, crc_of_length
 from .design.allocation import allocate
-from .design.dense import MAX_PAYLOAD_BITS, default_crc, default_list_size, sc_threshold_db, working_ebn0_db
+from .design.dense import MAX_PAYLOAD_BITS, default_list_size, sc_threshold_db, working_ebn0_db
 from .llrs import as_llrs, zero_unusable
 from .lte.rate_matching import convolutional_picks, turbo_picks
 from .lte.tail_biting import TailBitingCode
@@ -58,10 +58,11 @@ def low_rate_polar(
 ) -> RateMatchedCode:
     """CRC-aided polar at a mother rate of 1/32 to 1/64, repeated to fill `symbols`, decoded with exact probabilities.
 
-    Its CRC and list size are those of a multilevel design for the same payload, unless given. It passes any word
+    Its CRC and list size are those of the dense profiles near its payload, unless given. It passes any word
     whose CRC fits, unless a `risk` below 1 asks for the multilevel code's protection against wrong frames.
     """
-    crc = default_crc(whole_number(k, "k", 1, MAX_PAYLOAD_BITS)) if crc is None else crc
+    whole_number(k, "k", 1, MAX_PAYLOAD_BITS)
+    crc = crc_of_length(10 if k < 128 else 20 if k < 512 else 24) if crc is None else crc
     bits = k + crc.bits
     length = _mother_length(bits, symbols)
     # Each halving of the rate from 1/2 down gains half as much as the one before.

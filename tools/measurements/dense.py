@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from psilink.blocks.codes import Crc, MultilevelCode, design_code, load_code, paper_scheme
+from psilink.blocks.codes import MultilevelCode, design_code, load_code, paper_scheme
 from psilink.blocks.codes.crc import crc_of_length
 from psilink.blocks.codes.design import dense as designer
 from psilink.blocks.codes.multilevel.search import Beliefs, Candidates, Search
@@ -16,6 +16,7 @@ from psilink.blocks.simulation import open_workers, sweep
 
 DATA = Path(__file__).parent / "data"
 SEED = 2026  # never used while designing or tuning
+RISKS = 2e-5, 0.001, 0.02
 
 
 class StepByStep(Search):
@@ -69,10 +70,10 @@ def refinements() -> list[MultilevelCode]:
     ]
 
 
-def weakened(name: str, bits: int = 10) -> MultilevelCode:
+def weakened(code: MultilevelCode, bits: int = 10) -> MultilevelCode:
     """The same levels and decisions, but `bits` of the CRC carry payload: wrong frames pass 2^bits times as often."""
-    profile = MultilevelCode.load(name).profile
-    crc = crc_of_length(profile.crc.bits - bits) if profile.crc.bits == 20 else Crc(14, 0x27A3, 0x3FFF)
+    profile = code.profile
+    crc = crc_of_length(profile.crc.bits - bits)
     decoder = replace(profile.decoder, risk=profile.decoder.risk * 2**bits)
     return MultilevelCode(replace(profile, payload_bits=profile.payload_bits + bits, crc=crc, decoder=decoder))
 
@@ -80,7 +81,7 @@ def weakened(name: str, bits: int = 10) -> MultilevelCode:
 def jobs() -> Iterator[tuple[str, Any, Any, int, int]]:
     """File, codes, Eb/N0 values, most errors, most frames."""
     yield "iot128", "iot128", [0.5, 0.75, 1, 1.25, 1.5], 60, 100_000
-    yield "iot40", "iot40", [1, 1.25, 1.5, 1.75, 2], 100, 200_000
+    yield "iot40", "iot40", [1.5, 1.75, 2, 2.25, 2.5], 150, 200_000
     yield "iot256", "iot256", [0.2, 0.4, 0.6, 0.8, 1], 50, 40_000
     yield "iot1024", "iot1024", [-0.25, -0.125, 0], 30, 2000
     yield "iot4096", "iot4096", [-0.6, -0.4], 5, 280
@@ -102,11 +103,22 @@ def jobs() -> Iterator[tuple[str, Any, Any, int, int]]:
     yield "paper4096", paper_scheme(4096), [3, 5.5], 8, 250
     yield "refinements", refinements(), 0.75, 10**6, 5000
     yield "noise", "iot128", -100, 10**6, 100_000
-    yield "wrong40", "iot40", [-100, -2, -1, 0], 10**6, 1500
-    yield "wrong128", weakened("iot128"), np.array([-1, -0.5, 0]) - 10 * np.log10(138 / 128), 10**6, 600
-    yield "wrong256", weakened("iot256"), np.array([-0.75, -0.4]) - 10 * np.log10(266 / 256), 10**6, 400
-    for risk in (0.001, 0.2):
-        yield f"risk40_{risk}", load_code("iot40", risk=risk), [-1, 2], 300, 30_000
+    yield (
+        "wrong128",
+        weakened(MultilevelCode.load("iot128")),
+        np.array([-1, -0.5, 0]) - 10 * np.log10(138 / 128),
+        10**6,
+        600,
+    )
+    yield (
+        "wrong256",
+        weakened(MultilevelCode.load("iot256")),
+        np.array([-0.75, -0.4]) - 10 * np.log10(266 / 256),
+        10**6,
+        400,
+    )
+    for risk in RISKS:
+        yield f"risk40_{risk}", load_code("iot40", risk=risk), [-1, 2], 20_000, 30_000
     yield "iot4096", "iot4096", [-0.5], 5, 280
 
 

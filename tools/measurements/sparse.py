@@ -22,12 +22,23 @@ FER = 1e-2
 HALF_DB = 10 * math.log10(2)
 ERASURES: dict[str, list[tuple[int, ...]]] = {"first": [(0, 1, 2, 3)], "any": list(itertools.combinations(range(8), 4))}
 ERASURE_TRIALS = {
-    "nb40": (1.4, 8000),
+    "nb40": (1.8, 8000),
     "nb128": (0.5, 4000),
     "nb256": (0.1, 2500),
     "nb1024": (-0.35, 1000),
     "nb4096": (-0.7, 400),
     "nb16384": (-0.85, 100),
+}
+# For codes under 128 bits: how many bits of the CRC are given up, and the frames at each SNR.
+SHORT_TRIALS = {
+    "nb40": (4, 10_000),
+    "iot40": (4, 10_000),
+    "dense_16": (4, 10_000),
+    "sparse_16": (4, 10_000),
+    "dense_64": (8, 1500),
+    "sparse_64": (8, 1500),
+    "dense_120": (8, 1500),
+    "sparse_120": (8, 1500),
 }
 
 
@@ -66,11 +77,16 @@ def bracket(
         points = measure(workers, name, code, min(points) - step, errors, frames)
 
 
-def with_weak_crc(name: str) -> tuple[MultilevelCode, float]:
+def with_weak_crc(whole: MultilevelCode, bits: int = 10) -> tuple[MultilevelCode, float]:
     """As `weakened`, and with LLRs on the profile's own scale. Also how much lower its Eb/N0 is for the same Es/N0."""
-    code = weakened(name)
-    shift = 10 * math.log10(code.k / (code.k - 10))
+    code = weakened(whole, bits)
+    shift = 10 * math.log10(code.k / whole.k)
     return code.with_decoder(ebn0_db=code.decoder_settings.ebn0_db - shift), shift
+
+
+def short_code(name: str) -> MultilevelCode:
+    family, _, k = name.partition("_")
+    return design_code(int(k), sparse=family == "sparse") if k else MultilevelCode.load(name)
 
 
 def jobs() -> Iterator[tuple[Callable[..., object], str, Any, Any, int, int]]:
@@ -81,7 +97,7 @@ def jobs() -> Iterator[tuple[Callable[..., object], str, Any, Any, int, int]]:
 
     yield around(0.25), "nb128", "nb128", [0.3, 0.5, 0.75, 1.25], 80, 30_000
     yield around(0.2), "nb256", "nb256", [0.1, 0.4, 0.75], 60, 20_000
-    yield around(0.25), "nb40", "nb40", [0.9, 1.4, 2], 80, 40_000
+    yield around(0.25), "nb40", "nb40", [1.5, 1.8, 2.2, 2.6], 150, 80_000
     yield around(0.1), "nb1024", "nb1024", [-0.45, -0.35, -0.15], 30, 2500
     yield around(0.1), "nb4096", "nb4096", [-0.7, -0.5], 12, 1000
     yield around(0.15), "nb16384", "nb16384", [-1, -0.85, -0.7], 3, 400
@@ -93,14 +109,14 @@ def jobs() -> Iterator[tuple[Callable[..., object], str, Any, Any, int, int]]:
             erased = Erased(MultilevelCode.load(name), patterns)
             yield measure, f"erased_{label}_{name}", erased, ebn0_db + 0.3 + HALF_DB, 10**6, frames
 
-    yield around(0.4), "nb40_256", "nb40:256", [1.6, 2.4], 30, 5000
+    yield around(0.4), "nb40_256", "nb40:256", [3.2, 4], 60, 10_000
     yield around(0.3), "nb128_768", "nb128:768", [1.1, 1.7], 25, 4000
     yield around(0.3), "nb256_1536", "nb256:1536", [0.8, 1.3], 15, 3000
     yield around(0.2), "nb1024_6144", "nb1024:6144", [0.3, 0.65], 10, 1500
     yield around(0.2), "nb4096_24576", "nb4096:24576", [0, 0.35], 5, 800
     yield around(0.2), "nb16384_196608", "nb16384:196608", [-0.4, -0.15, 0.05, 0.25], 3, 600
 
-    for k, points, errors in (40, [0.9, 1.4], 60), (128, [0.25, 0.7], 30), (256, [0, 0.4], 20):
+    for k, points, errors in (40, [1.4, 1.7, 2], 100), (128, [0.25, 0.7], 30), (256, [0, 0.4], 20):
         settings = MultilevelCode.load(f"nb{k}").decoder_settings
         rival = load_code(f"polar:{k}", settings.list_size, settings.risk)
         yield around(0.2), f"protected_polar{k}", rival, points, errors, 150 * errors
@@ -108,9 +124,11 @@ def jobs() -> Iterator[tuple[Callable[..., object], str, Any, Any, int, int]]:
     yield around(0.2), "protected_polar128_crc24", rival, [0.3, 0.75], 30, 4500
 
     for name, points, frames in ("nb128", [-1, -0.4], 1200), ("nb256", [-0.6], 1000):
-        code, shift = with_weak_crc(name)
+        code, shift = with_weak_crc(MultilevelCode.load(name))
         yield measure, f"wrong_{name}", code, [x - shift for x in points], 10**6, frames
-    yield measure, "wrong_nb40", "nb40", [-100, -1], 10**6, 400
+    for name, (bits, frames) in SHORT_TRIALS.items():
+        code, shift = with_weak_crc(short_code(name), bits)
+        yield measure, f"wrong_{name}", code, [x - shift for x in (-3, -1.5, -0.5, 0.5)], 10**6, frames
 
     yield around(0.2), "sparse_design200", design_code(200, sparse=True), [0.1, 0.55], 20, 3000
     yield around(0.15), "sparse_design680", design_code(680, sparse=True), [-0.35, 0], 12, 1500

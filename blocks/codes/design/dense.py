@@ -48,11 +48,12 @@ class Layout:
 
 def default_crc(k: int) -> Crc:
     """Long enough that the list can be long and wrong frames still rare. Short payloads cannot afford that."""
-    return crc_of_length(10 if k < 128 else 20 if k < 512 else 24)
+    return crc_of_length(10 if k < 48 else 16 if k < 128 else 20 if k < 512 else 24)
 
 
-def default_risk(crc: Crc) -> float:
-    return 1e-5 if crc.bits >= 20 else 1e-3 if crc.bits >= 16 else 0.02
+def default_risk(k: int, crc: Crc) -> float:
+    """The share of wrong frames can be twice the risk, and more if the CRC is short. It is to be under 1 in 10,000."""
+    return 2e-5 if k < 128 and crc.bits >= default_crc(k).bits else 1e-5
 
 
 def default_list_size(k: int) -> int:
@@ -70,7 +71,7 @@ def build_code(k: int, layout: Layout, crc: Crc, name: str | None = None) -> Mul
     decoder = DecoderSettings(
         ebn0_db=round(working_ebn0_db(k) + 0.2, 1),
         list_size=default_list_size(k),
-        risk=default_risk(crc),
+        risk=default_risk(k, crc),
         split_length=split,
         iterations=14 if k <= 512 else 24,
         give_up_below=round(noise_threshold(k + crc.bits, 1) - 0.07, 2) if 128 <= k <= 160 else 0.0,

@@ -87,7 +87,7 @@ def build_code(k: int, layout: SparseLayout, crc: Crc, name: str | None = None) 
     decoder = DecoderSettings(
         ebn0_db=round(_working_ebn0_db(k, layout.symbols) - 0.1, 1),
         list_size=1024 if k <= 256 else 256 if k <= 1024 else 128,
-        risk=default_risk(crc),
+        risk=default_risk(k, crc),
         split_length=_split_length(layout),
         iterations=min(80, max(20, round(1.2 * math.sqrt(k)))),
     )

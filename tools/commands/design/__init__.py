@@ -14,7 +14,9 @@ def design(
     bits: Annotated[int, Argument(help="Payload bits, from 16 to 8192, or to 16384 for a sparse code.")],
     max_symbols: Annotated[int | None, Option(help="The most symbols that a frame may have.")] = None,
     refine: Annotated[float, Option(metavar="SECONDS", help="Compare designs by simulation for this long.")] = 0,
-    crc: Annotated[int | None, Option(help="CRC bits. [default: 10, 20 from 128 bits up, 24 from 512]")] = None,
+    crc: Annotated[
+        int | None, Option(help="CRC bits. [default: 10; 16 from 48 bits up, 20 from 128, 24 from 512]")
+    ] = None,
     name: Annotated[str | None, Option(help="The profile's name. [default: the file's, or designBITS]")] = None,
     output: Annotated[Path | None, Option(help="Where to write the profile. [default: NAME.toml]")] = None,
     force: Annotated[bool, Option("--force", help="Replace a file that exists.")] = False,

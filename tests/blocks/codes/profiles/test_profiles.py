@@ -61,7 +61,7 @@ def test_a_profile_loads_however_it_was_saved(tmp_path, raw):
         ("length = 64", "length = 32768", "level[2].length"),
         ("0, 1, 2, 3, 4, 5, 6, 8", "0, 0, 2, 3, 4, 5, 6, 8", "level[0]: frozen"),
         ("polynomial = 0x279", "polynomial = 0x679", "crc.polynomial"),
-        ("risk = 0.02", "risk = nan", "decoder.risk"),
+        ("risk = 2e-05", "risk = nan", "decoder.risk"),
         ("list_size = 1024", "list_size = 1000000", "decoder.list_size"),
         ("[crc]", "[crc", "line 6"),
     ],

@@ -23,7 +23,7 @@ def errors(code, payload, llr):
 @pytest.mark.parametrize(
     ("name", "ebn0_db", "frames"),
     [
-        ("nb40", 1.4, 200),
+        ("nb40", 2, 200),
         ("nb128", 0.75, 200),
         ("nb128:2048", 1.1, 200),
         ("nb256", 0.4, 100),
