@@ -1,5 +1,7 @@
-"""A code of the user's own, named as MODULE:CLASS."""
+"""A code of the user's own: a class, an object, or their name as MODULE:CLASS."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Bits
 from ..support.errors import InputError
-from ..support.user_modules import import_named
-from .code import Decoded
+from ..support.user_modules import import_named, is_import_name
+from .catalogue import load_code
+from .code import Code, Decoded
+from .profiles.names import RIVAL_FORMS, shipped_profiles
 
 
 class UserCode:
@@ -41,7 +45,7 @@ class UserCode:
     def decode(self, llr: ArrayLike) -> Decoded:
         received = np.asarray(llr, np.float32)
         frames = received.size // self.n
-        out = _called(f"{self.name}.decode", self.code.decode, received.reshape(-1, self.n))
+        out = _called(f"{self.name}.decode", self.code.decode, received.reshape(-1, self.n).copy())
         if hasattr(out, "bits"):
             out = out.bits, getattr(out, "ok", True)
         bits, ok = out if isinstance(out, tuple) and len(out) == 2 else (out, True)
@@ -57,6 +61,21 @@ class UserCode:
             got = f"the shape {bits.shape}" if bits.shape != shape else "other values"
             raise InputError(f"{self.name}.{method} must return 0s and 1s of the shape {shape}, but gave {got}")
         return bits.astype(np.uint8)
+
+
+def as_code(code: Any) -> Code:
+    """A code from its name, from one of ours, or from a user's own class or object."""
+    if isinstance(code, str | PathLike):
+        return UserCode.load(code) if isinstance(code, str) and names_a_users_code(code) else load_code(code)
+    if type(code).__module__.startswith("psilink.") and isinstance(code, Code):
+        return code
+    made = _called(code.__name__, code) if isinstance(code, type) else code
+    return UserCode(made, type(made).__name__)
+
+
+def names_a_users_code(name: str) -> bool:
+    stem = name.partition(":")[0]
+    return is_import_name(name) and stem not in (*RIVAL_FORMS, *shipped_profiles()) and not Path(name).exists()
 
 
 def _called(name: str, function: Any, *arguments: Any) -> Any:

@@ -11,7 +11,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..support.errors import InputError
-from ..theory import SHANNON_LIMIT_DB, normal_approximation_fer, orthogonal_fer, uncoded_ber
+from ..theory import SHANNON_LIMIT_DB, sphere_packing_fer, uncoded_ber
 from .results import Curve, SweepResult
 
 EBN0_LABEL = "$E_b/N_0$ (dB)"
@@ -19,8 +19,6 @@ EBN0_LABEL = "$E_b/N_0$ (dB)"
 _COLOURS = "#000000", "#0072b2", "#d55e00", "#009e73", "#7b3294", "#a6761d", "#666666"
 _MARKERS = "os^Dv<>Ph"
 _DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))
-# Beyond this many symbols a bit, the normal approximation is no guide.
-_NORMAL_APPROXIMATION_UP_TO = 6
 
 
 def style(index: int, **changes: Any) -> dict[str, Any]:
@@ -67,17 +65,16 @@ def draw_fer(axes: Axes, curve: Curve, label: str, index: int) -> None:
     axes.set(xlabel=EBN0_LABEL, ylabel="Frame error rate")
 
 
-def draw_fer_limits(axes: Axes, sizes: Sequence[tuple[int, int]]) -> None:
-    """Shannon's limit, and a benchmark for each (k, n). Call it last: it keeps the data's vertical range."""
+def draw_fer_limits(axes: Axes, curves: Sequence[Curve]) -> None:
+    """Shannon's limit, and each curve's own bound in its colour. Call it last: it keeps the data's vertical range."""
     bottom, right = axes.get_ylim()[0], axes.get_xlim()[1]
     left = min(axes.get_xlim()[0], SHANNON_LIMIT_DB - 0.2)
     x = np.linspace(left, right, 120)
-    benchmarks = {f"orthogonal signals, $k$ = {k}": orthogonal_fer(k, x) for k in sorted({k for k, _ in sizes})}
-    for k, n in sizes:
-        if n <= _NORMAL_APPROXIMATION_UP_TO * k:
-            benchmarks[f"normal approximation ({n}, {k})"] = normal_approximation_fer(k, n, x)
-    for index, (label, fer) in enumerate(benchmarks.items()):
-        axes.plot(x, fer, color="0.45", linestyle=(0, (1 + 2 * index, 1.5)), linewidth=1.1, label=label)
+    for index, curve in enumerate(curves):
+        if curve.n > 1:
+            look = style(index, linestyle=":", markersize=3, markevery=(4 * index, 20), linewidth=1, alpha=0.7)
+            label = f"bound for {_plain(curve.name)}: {curve.k:,} bits, {curve.n:,} symbols"
+            axes.plot(x, sphere_packing_fer(curve.k, curve.n, x), label=label, **look)
     draw_shannon_limit(axes)
     axes.set(xlim=(left, right), ylim=(min(bottom, 0.1), 1.3))
 
@@ -86,15 +83,15 @@ def draw_shannon_limit(axes: Axes) -> None:
     axes.axvline(SHANNON_LIMIT_DB, color="0.65", linewidth=2.5, label=f"Shannon limit, {SHANNON_LIMIT_DB:.2f} dB")
 
 
-def plot_sweep(result: SweepResult, path: str | PathLike[str]) -> None:
-    """FER and BER side by side, with the limits."""
+def plot_sweep(result: SweepResult, path: str | PathLike[str] | None = None) -> Figure:
+    """FER and BER side by side, with the limits for white noise. With a `path`, the figure is saved too."""
     figure, (frames, bits) = new_figure(columns=2, size=(5.4, 4.9))
     for index, curve in enumerate(result.curves):
-        draw_fer(frames, curve, curve.name.replace("$", r"\$"), index)
+        draw_fer(frames, curve, _plain(curve.name), index)
         points = {point: counts for point, counts in curve.points.items() if counts.frames}
         rates = [counts.ber(curve.k) for counts in points.values()]
         draw_rates(bits, list(points), rates, [c.ber_interval(curve.k) for c in points.values()], "", **style(index))
-    draw_fer_limits(frames, [(curve.k, curve.n) for curve in result.curves])
+    draw_fer_limits(frames, result.curves)
     bottom = bits.get_ylim()[0]
     x = np.linspace(*frames.get_xlim(), 100)
     bits.plot(x, uncoded_ber(x), color="0.45", linewidth=1, label="uncoded BPSK")
@@ -103,8 +100,13 @@ def plot_sweep(result: SweepResult, path: str | PathLike[str]) -> None:
     entries = {
         label: line for axes in (frames, bits) for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, fontsize="small", handlelength=3.5)
-    save_figure(figure, path)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, fontsize="small", handlelength=3.5)
+    return figure if path is None else save_figure(figure, path)
+
+
+def _plain(name: str) -> str:
+    """A name as a label: matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
+    return name.replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", name.startswith("_"))
 
 
 def check_figure_path(path: str | PathLike[str]) -> None:
@@ -112,6 +114,7 @@ def check_figure_path(path: str | PathLike[str]) -> None:
         raise InputError(f"cannot tell the picture format of {path}; end its name in .png, .pdf or .svg")
 
 
-def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
+def save_figure(figure: Figure, path: str | PathLike[str]) -> Figure:
     check_figure_path(path)
     figure.savefig(Path(path), dpi=130)
+    return figure

@@ -8,18 +8,19 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..codes.catalogue import load_code, warm_up
+from ..codes.catalogue import warm_up
 from ..codes.code import Code
 from ..support.checks import real_number
 from ..support.errors import InputError, RunError
 from ..support.user_modules import pickled_whole
 from .results import Curve, SweepResult
-from .trial import Counts, Link, Trial
+from .trial import Counts, Link, Trial, as_simulated
 from .workers import Workers, open_workers, run_pickled
 
 _TRIAL_SECONDS = 0.25
@@ -27,7 +28,7 @@ _TICK_SECONDS = 0.2
 
 
 def sweep(
-    codes: str | Code | Iterable[str | Code],
+    codes: Any,
     ebn0_db: ArrayLike,
     *,
     errors: int = 100,
@@ -42,11 +43,12 @@ def sweep(
 ) -> SweepResult:
     """Run every code at every Eb/N0 until it has `errors` frame errors or `frames` frames, or `seconds` pass.
 
+    `codes` is one or a list: each a code, a name, or your own class or object with k, n, encode() and decode().
     Counts depend on the seed only, not on the workers. With a `path` they are saved as they come, and the same
     call resumes from there. `extend` lets it add codes, points or higher limits to what the file holds.
     """
-    listed = [codes] if isinstance(codes, str | Code) else list(codes)
-    loaded = [code if isinstance(code, Code) else load_code(code) for code in listed]
+    listed = list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+    loaded = [as_simulated(code) for code in listed]
     points = sorted({round(real_number(p, "Eb/N0 in dB", -100, 60), 6) + 0.0 for p in np.ravel(ebn0_db).tolist()})
     if not loaded or not points or len({code.name for code in loaded}) < len(loaded):
         raise InputError("a sweep needs at least one Eb/N0 and one code, and a different name for each code")

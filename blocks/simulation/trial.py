@@ -3,15 +3,15 @@
 import math
 import time
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 
 from ..codes.code import Code
+from ..codes.user_codes import as_code
 from ..radio.dsp.bpsk import bpsk
 from ..radio.models.noise import add_noise, noise_sigma, random_bits
 from ..support.arrays import Floats
-from ..support.memory import keep_freed_memory
 from ..support.units import esn0_from_ebn0
 from ..theory.statistics import error_interval
 
@@ -128,15 +128,18 @@ def run_trial(code: Code, ebn0_db: float, seed: int, first: int, frames: int) ->
     return Trial(first, frames, errors, time.process_time() - started)
 
 
-def simulate(code: Code, ebn0_db: float, frames: int, seed: int = 0) -> Counts:
-    """One point, in this process.
+def as_simulated(code: Any) -> Code:
+    return cast(Code, code) if isinstance(code, Link) else as_code(code)
+
+
+def simulate(code: Any, ebn0_db: float, frames: int, seed: int = 0) -> Counts:
+    """One point, in this process. `code` is anything that `sweep` takes for one.
 
     >>> from psilink.blocks.codes import load_code
     >>> counts = simulate(load_code("iot128"), ebn0_db=4, frames=20)
     >>> counts.errors, counts.frames
     (0, 20)
     """
-    keep_freed_memory()
     counts = Counts()
-    counts.add(run_trial(code, ebn0_db, seed, 0, frames))
+    counts.add(run_trial(as_simulated(code), ebn0_db, seed, 0, frames))
     return counts

@@ -1,7 +1,14 @@
 """The paper's formulas, and the limits that codes are measured against. Pure, vectorised functions."""
 
 from .gaussian import bi_awgn_capacity, bi_awgn_dispersion, from_db, mean_tanh, q_function, to_db
-from .limits import SHANNON_LIMIT_DB, normal_approximation_fer, orthogonal_fer, orthogonal_threshold_db, uncoded_ber
+from .limits import (
+    SHANNON_LIMIT_DB,
+    normal_approximation_fer,
+    orthogonal_fer,
+    orthogonal_threshold_db,
+    sphere_packing_fer,
+    uncoded_ber,
+)
 from .multilevel import level_rates, mean_rate, multilevel_optimum, multilevel_threshold_db
 from .statistics import error_interval
 from .weight3 import (
@@ -47,6 +54,7 @@ __all__ = [
     "p_soft",
     "q_function",
     "r_c",
+    "sphere_packing_fer",
     "to_db",
     "uncoded_ber",
     "weight_spectrum",

@@ -1,7 +1,7 @@
 """What any code is measured against. Eb/N0 is in dB, per payload bit."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .gaussian import Array, bi_awgn_capacity, bi_awgn_dispersion, bisect, from_db, q_function
 
@@ -47,6 +47,31 @@ def normal_approximation_fer(k: ArrayLike, n: ArrayLike, ebn0_db: ArrayLike) -> 
     snr = 2 * from_db(ebn0_db) * bits / symbols
     slack = symbols * bi_awgn_capacity(snr) - bits + np.log2(symbols) / 2
     return q_function(slack / np.sqrt(np.maximum(symbols * bi_awgn_dispersion(snr), 1e-300)))
+
+
+def sphere_packing_fer(k: int, n: int, ebn0_db: ArrayLike) -> Array:
+    """Shannon's bound of 1959: no code of k bits in n symbols of equal energy has a lower FER in white noise.
+
+    Each word gets a cone of 2^-k of the sphere, and an error is noise that carries the word out of its cone.
+
+    >>> round(float(sphere_packing_fer(128, 256, 2)), 6)
+    9.3e-05
+    """
+    from scipy.special import betaln, logsumexp
+    from scipy.stats import chi
+
+    steps = (np.arange(2000) + 0.5) / 2000
+
+    def is_narrow(angle: Array) -> NDArray[np.bool_]:
+        width = min(float(angle), 40 / ((n - 2) / np.tan(angle) + np.sqrt(n)))  # the rest adds nothing
+        area = logsumexp((n - 2) * np.log(np.sin(angle - width * steps))) + np.log(width / steps.size)
+        return np.asarray(area - betaln((n - 1) / 2, 0.5) < -k * np.log(2))
+
+    cone = bisect(is_narrow, 1e-9, np.pi / 2, 50)
+    sideways = max(0, np.sqrt(n) - 12) + 24 * steps  # the noise's length across the word
+    weights = chi.pdf(sideways, n - 1)
+    along = np.sqrt(2 * k * from_db(ebn0_db))[..., None] - sideways / np.tan(cone)
+    return np.asarray(q_function(along) @ weights / weights.sum())
 
 
 def orthogonal_threshold_db(k: ArrayLike, fer: ArrayLike) -> Array:

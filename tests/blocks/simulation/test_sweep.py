@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
+import numpy as np
 import psutil
 import pytest
 
@@ -153,3 +154,38 @@ def test_a_dask_cluster_gives_the_same_counts_although_a_worker_is_killed(tmp_pa
         result = sweep(CODE, 4, errors=10**6, frames=80_000, scheduler=address, progress=kill_one)
     assert killed_at[0] < 80_000
     assert result.curves[0].points[4] == counted_in_one_go(4, None, 80_000)
+
+
+class Repetition:
+    """With no name, and no way to tell a bad frame."""
+
+    k, n = 8, 32
+
+    def encode(self, bits):
+        return np.repeat(bits, 4, axis=1)
+
+    def decode(self, llr):
+        return llr.reshape(-1, 8, 4).sum(axis=2) < 0
+
+
+def test_a_users_class_or_object_sweeps_from_python_and_gives_the_textbook_rate():
+    from psilink.blocks.simulation import simulate
+    from psilink.blocks.theory import uncoded_ber
+
+    (curve,) = sweep(Repetition, [4], errors=10**6, frames=2000, workers=1).curves
+    counts = curve.points[4]
+    assert (curve.name, counts) == ("Repetition", simulate(Repetition(), 4, 2000))
+    assert counts.fer_interval[0] < 1 - (1 - uncoded_ber(4)) ** 8 < counts.fer_interval[1]
+
+
+def test_a_plot_is_returned_and_each_curve_has_its_own_bound_in_its_colour():
+    from psilink.blocks.simulation.plots import plot_sweep
+    from psilink.blocks.theory import sphere_packing_fer
+
+    result = sweep(["tbcc:40", "turbo:40:960"], [2, 3], errors=5, workers=1)
+    axes = plot_sweep(result).axes[0]
+    bounds = [line for line in axes.lines if line.get_label().startswith("bound for ")]
+    drawn = [one for one in axes.containers if one.get_label() in ("tbcc:40", "turbo:40:960")]
+    for curve, bound, (line, *_) in zip(result.curves, bounds, drawn, strict=True):
+        assert curve.name in bound.get_label() and bound.get_color() == line.get_color()
+        np.testing.assert_allclose(bound.get_ydata(), sphere_packing_fer(curve.k, curve.n, bound.get_xdata()))

@@ -124,3 +124,17 @@ def test_interval_is_clopper_pearson(errors, trials):
 def test_bad_number_of_levels(b):
     with pytest.raises(InputError, match="number of levels"):
         theory.multilevel_threshold_db(b)
+
+
+@pytest.mark.parametrize(("k", "n"), [(1, 2), (8, 32), (40, 200), (128, 256)])
+def test_the_sphere_packing_bound_is_a_noncentral_t_distribution(k, n):
+    from scipy import stats
+
+    ebn0_db = np.array([0.0, 1, 2])
+    expected = stats.nct.cdf(stats.t.isf(2.0**-k, n - 1), n - 1, np.sqrt(2 * k * 10 ** (ebn0_db / 10)))
+    np.testing.assert_allclose(theory.sphere_packing_fer(k, n, ebn0_db), expected, rtol=2e-3)
+
+
+def test_the_sphere_packing_bound_holds_for_the_longest_codes_and_tightens_as_a_code_gets_shorter():
+    short, long = (theory.sphere_packing_fer(4096, n, -1.3) for n in (24_576, 33_861_632))
+    assert 1e-3 < long < theory.orthogonal_fer(4096, -1.3) < short

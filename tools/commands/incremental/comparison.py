@@ -1,7 +1,7 @@
 """Incremental redundancy beside fixed repetition: the runs, their table and their plot."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from psilink.blocks.support.units import ebn0_from_esn0
 from psilink.blocks.theory import error_interval
 from psilink.flowgraphs.incremental_link import incremental_link
 from psilink.tools.console.terminal import results, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Outcome(NamedTuple):
@@ -65,7 +68,7 @@ def print_comparison(rows: list[Comparison]) -> None:
         results.print(lines)
 
 
-def draw_comparison(rows: list[Comparison], fixed_label: str, path: Path) -> None:
+def draw_comparison(rows: list[Comparison], fixed_label: str, path: Path) -> "Figure":
     from psilink.blocks.simulation import plots
 
     figure, (axes,) = plots.new_figure()
@@ -76,4 +79,4 @@ def draw_comparison(rows: list[Comparison], fixed_label: str, path: Path) -> Non
     axes.plot(x, np.array([row.repetition.ebn0_db for row in rows], float), label=fixed_label, **plots.style(1))
     axes.set(xlabel="$E_s/N_0$ (dB), unknown to the sender", ylabel="Energy a delivered bit, over $N_0$ (dB)")
     axes.legend()
-    plots.save_figure(figure, path)
+    return plots.save_figure(figure, path)

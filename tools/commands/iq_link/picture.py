@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from psilink.blocks import BurstFinder, Frames, Tuner, drive_stream
 from psilink.blocks.codes import Code
@@ -23,7 +24,7 @@ def draw_burst(
     decoded: Frames,
     path: Path,
     waveform: str = "iq",
-) -> None:
+) -> Figure:
     tags = {name: column[0] for name, column in decoded.tags.items()}
     finder = BurstFinder(code, symbol_rate, waveform=waveform)
     seconds = finder.burst.slots / symbol_rate
@@ -60,4 +61,4 @@ def draw_burst(
     place = f"{tags['seconds']:.2f} s, {tags['frequency_hz']:+z.1f} Hz"
     caption = f'Decoded at {place}, Eb/N0 {tags["ebn0_db"]:.1f} dB:  "{text}"'
     figure.supxlabel(caption, family="monospace", fontsize="medium", parse_math=False)
-    save_figure(figure, path)
+    return save_figure(figure, path)
