@@ -55,7 +55,7 @@ class Destination:
         return place
 
     def _claim(self, intact: bool) -> Path:
-        """Only the first file may replace one, and only if it is whole."""
+        """Only the first file may have the name that was asked for, or replace one, and only if it is whole."""
         assert self.path
         if intact and not self._kept and self.path.is_file():
             return self.path
@@ -72,7 +72,6 @@ class Destination:
         assert path
         mark = "" if intact else PARTIAL_SUFFIX
         if not self.is_folder and not self._kept:
-            yield path
             yield path.with_name(path.name + mark)
         for number in itertools.count(self._kept + 1):
             if self.is_folder:

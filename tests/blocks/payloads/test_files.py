@@ -23,7 +23,8 @@ def test_sink_skips_bad_frames(tmp_path):
     drive(sink := FileSink(tmp_path / "out", 128), frames.tagged(ok=frames.numbers != 2))
     assert "35 of 50 bytes arrived; lost bytes 15-29" in str(sink.delivery)
     drive(FileSink(tmp_path / "out", 128), frames.tagged(ok=np.zeros(len(frames), bool)))
-    assert (tmp_path / "out").read_bytes() == b"x" * 15 + bytes(15) + b"x" * 20
+    assert not (tmp_path / "out").exists()
+    assert (tmp_path / "out.partial").read_bytes() == b"x" * 15 + bytes(15) + b"x" * 20
 
 
 def test_unusable_paths_and_sizes(tmp_path):

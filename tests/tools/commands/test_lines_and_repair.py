@@ -58,7 +58,7 @@ def test_a_5_kb_file_survives_losses_or_says_what_it_lacks(cli, tmp_path):
 
     frames[10:40].tofile("c.f32")
     assert "needed 365 more frames" in cli("rx", "--input", "c.f32", "--output", "part", expect=1).err
-    assert (tmp_path / "part").read_bytes() == bytes(9 * 13) + data[9 * 13 : 38 * 13] + bytes(5120 - 38 * 13)
+    assert (tmp_path / "part.partial").read_bytes() == bytes(9 * 13) + data[9 * 13 : 38 * 13] + bytes(5120 - 38 * 13)
 
 
 @pytest.mark.parametrize(
