@@ -47,6 +47,8 @@ from .fec.frame_receiver import FrameReceiver, SignCheck
 from .fec.incremental import IncrementalReceiver, IncrementalSender
 from .fec.polar_decoder import PolarDecoder
 from .fec.repetition import Repeat, SoftCombiner
+from .fec.sync.frame_sync import FrameSync
+from .fec.sync.word import AddSyncWord
 from .filters.agc import Agc
 from .filters.arithmetic import Add, Multiply
 from .filters.dc_blocker import DcBlocker
@@ -54,6 +56,7 @@ from .filters.fir import FirFilter
 from .filters.passband import RealToIq, Upconverter
 from .filters.streams import IqStream
 from .filters.tuner import Tuner
+from .flow.cutting import FramesToStream, StreamToFrames
 from .flow.frame_counter import FrameCounter
 from .flow.head import Head
 from .flow.meters import BurstMeter, ErrorMeter
@@ -76,6 +79,8 @@ from .io.zmq_source import ZmqSource
 from .modem.bpsk import BpskDemapper, BpskMapper
 from .modem.burst_modulator import BurstModulator
 from .modem.burst_receiver import BurstFinder, BurstReceiver
+from .modem.fading_demappers import BpskFadingDemapper, QpskFadingDemapper
+from .modem.qpsk import QpskDemapper, QpskMapper
 from .modem.sender_meter import SenderMeter
 from .payloads.fields import FieldDecoder, FieldEncoder
 from .payloads.files import FileSink, FileSource
@@ -108,6 +113,7 @@ from .runtime import (
     Stage,
     StatusSource,
     WiringError,
+    check_block,
     drive,
     drive_batches,
     drive_stream,
@@ -125,6 +131,7 @@ __all__ = [
     "REAL",
     "SYMBOLS",
     "Add",
+    "AddSyncWord",
     "Agc",
     "Apply",
     "ArraySink",
@@ -133,6 +140,7 @@ __all__ = [
     "Block",
     "BlockError",
     "BpskDemapper",
+    "BpskFadingDemapper",
     "BpskMapper",
     "BurstFinder",
     "BurstMeter",
@@ -163,7 +171,9 @@ __all__ = [
     "FrameForwarder",
     "FrameMerger",
     "FrameReceiver",
+    "FrameSync",
     "Frames",
+    "FramesToStream",
     "FrequencyOffset",
     "Gain",
     "Head",
@@ -194,6 +204,9 @@ __all__ = [
     "Port",
     "Printer",
     "PsiSoftDemodulator",
+    "QpskDemapper",
+    "QpskFadingDemapper",
+    "QpskMapper",
     "Quantiser",
     "RadioChannel",
     "RandomOffsets",
@@ -224,6 +237,7 @@ __all__ = [
     "SoftCombiner",
     "Stage",
     "StatusSource",
+    "StreamToFrames",
     "Throttle",
     "Tones",
     "Tuner",
@@ -232,6 +246,7 @@ __all__ = [
     "WiringError",
     "ZmqSink",
     "ZmqSource",
+    "check_block",
     "drive",
     "drive_batches",
     "drive_stream",

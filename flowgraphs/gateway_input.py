@@ -84,9 +84,7 @@ def _other_listener(first: Input, reception: Reception) -> Input:
     code = load_code(reception.profile_name, reception.list_size, reception.risk)
     reception = replace(reception, real_time=first.reception.real_time)
     receiver = burst_receiver(reception, code, bool(first.chain and first.chain.audio), first.centre_hz)
-    return first._replace(
-        reception=reception, code=code, receiver=receiver, decoder=frame_decoder(reception, code, receiver)
-    )
+    return first._replace(reception=reception, code=code, receiver=receiver, decoder=frame_decoder(reception, receiver))
 
 
 def _simulation(asked: Reception, settings: GatewaySettings) -> Input:
@@ -150,7 +148,7 @@ def _as_iq(asked: Reception, name: str) -> Reception:
 
 def _with_receiver(name: str, reception: Reception, code: Code, source: Block, centre_hz: float) -> Input:
     receiver = burst_receiver(reception, code, is_audio=False, recorded_centre_hz=None)
-    return Input(name, reception, code, [source], receiver, frame_decoder(reception, code, receiver), centre_hz)
+    return Input(name, reception, code, [source], receiver, frame_decoder(reception, receiver), centre_hz)
 
 
 def _stream(reception: Reception, recording: Recording | None) -> Input:

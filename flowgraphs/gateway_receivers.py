@@ -66,7 +66,7 @@ class Receivers:
             if not self.is_single:
                 input.source[0].named(input.name)
             for listener in input.listeners():
-                graph.connect(input.source[-1], listener.receiver or blocks.SignCheck(listener.code), listener.decoder)
+                graph.connect(input.source[-1], *filter(None, [listener.receiver]), listener.decoder)
                 last = listener.decoder
                 if stamped or not self.is_single:
                     last = blocks.ReceiverStamp(listener.name, listener.centre_hz, listener.needed_ebn0_db)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from psilink.blocks.codes.profiles.names import RIVAL_FORMS, profile_path
 from psilink.blocks.support.errors import InputError
-from psilink.blocks.support.memory import share_one_heap
+from psilink.blocks.support.memory import keep_freed_memory, share_one_heap
 from psilink.blocks.support.text import printable
 
 from .console import interrupts
@@ -87,6 +87,7 @@ def run_command(name: str, arguments: list[str] | None = None, called: str | Non
         """Typer calls this once the options are good. Help and usage errors exit before anything slow is imported."""
         _refuse_unknown_profile(options.get("profile"))
         share_one_heap()
+        keep_freed_memory()
         _load_libraries(with_numba=name not in _WITHOUT_KERNELS)
         from .console import terminal
 

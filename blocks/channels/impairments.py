@@ -11,7 +11,7 @@ from ..radio.dsp.oscillator import Oscillator
 from ..radio.models.channel import quantised
 from ..radio.models.fading import fading_gains
 from ..radio.models.noise import as_seed, complex_noise
-from ..runtime import Frames
+from ..runtime import IQ, Frames, Output
 from ..support.arrays import Samples
 from ..support.checks import real_number, whole_number
 
@@ -54,6 +54,7 @@ class Gain(IqStream):
 class IqNoise(IqStream):
     """Adds white Gaussian noise, with this mean square a complex sample."""
 
+    yields_new_arrays = True
     tunable = {"power": (0, _HUGE)}
 
     def __init__(self, power: float, seed: int = 0) -> None:
@@ -67,12 +68,16 @@ class IqNoise(IqStream):
 class Delay(ResampledStream):
     """Delays by any number of samples, whole or not."""
 
+    yields_new_arrays = True
+
     def __init__(self, samples: float) -> None:
         self.resampler = Resampler(_interpolator(), 1, -real_number(samples, "samples", 0, 1 << 26))
 
 
 class ClockError(ResampledStream):
     """The transmitter's clock is so many parts in a million fast, so its signal arrives shorter."""
+
+    yields_new_arrays = True
 
     def __init__(self, ppm: float) -> None:
         self.resampler = Resampler(_interpolator(), 1 + real_number(ppm, "ppm", -1e5, 1e5) * 1e-6)
@@ -81,6 +86,7 @@ class ClockError(ResampledStream):
 class FrequencyOffset(IqStream):
     """Shifts by `hz` at first, and by `drift` Hz more each second."""
 
+    yields_new_arrays = True
     tunable = {"hz": (-_HUGE, _HUGE), "drift": (-_HUGE, _HUGE)}
 
     def __init__(self, sample_rate: float, hz: float, drift: float = 0.0) -> None:
@@ -96,6 +102,7 @@ class FrequencyOffset(IqStream):
 class PhaseNoise(IqStream):
     """A random walk of phase, which widens a pure tone to a line of this full width at half power."""
 
+    yields_new_arrays = True
     tunable = {"linewidth_hz": (0, _HUGE)}
 
     def __init__(self, sample_rate: float, linewidth_hz: float, seed: int = 0) -> None:
@@ -114,8 +121,13 @@ class PhaseNoise(IqStream):
 
 
 class Fading(IqStream):
-    """Slow flat fading of unit mean power: Rayleigh, or Rician with a steady path `k_factor` times as strong."""
+    """Slow flat fading of unit mean power: Rayleigh, or Rician with a steady path `k_factor` times as strong.
 
+    The output `gains` may be left open. It has each sample's gain, for a demapper that is to know the channel.
+    """
+
+    yields_new_arrays = True
+    outputs = {"out": IQ, "gains": IQ.optional()}
     tunable = {"k_factor": (0, _HUGE)}
 
     def __init__(self, sample_rate: float, doppler_hz: float, k_factor: float = 0.0, seed: int = 0) -> None:
@@ -124,12 +136,23 @@ class Fading(IqStream):
         self.seed = int(as_seed(seed))
 
     def transform(self, samples: Samples) -> Samples:
-        return samples * fading_gains(self._doppler, self.k_factor, self.seed, self.position, samples.size)
+        return samples * self._gains(samples.size)
+
+    def process(self, port: str, frames: Frames) -> Iterable[Output]:
+        for samples in self.pieces(frames):
+            gains = self._gains(samples.size)
+            for faded in self.send(samples * gains):
+                yield faded
+                yield "gains", faded.carrying(gains[None])
+
+    def _gains(self, count: int) -> Samples:
+        return fading_gains(self._doppler, self.k_factor, self.seed, self.position, count)
 
 
 class DcOffset(IqStream):
     """Adds a constant."""
 
+    yields_new_arrays = True
     tunable = {"real": (-_HUGE, _HUGE), "imaginary": (-_HUGE, _HUGE)}
 
     def __init__(self, real: float, imaginary: float = 0.0) -> None:
@@ -150,6 +173,7 @@ class DcOffset(IqStream):
 class Tones(IqStream):
     """Adds a steady tone of this power at each frequency."""
 
+    yields_new_arrays = True
     tunable = {"power": (0, _HUGE)}
 
     def __init__(self, sample_rate: float, hz: Sequence[float], power: float) -> None:
@@ -163,6 +187,8 @@ class Tones(IqStream):
 
 class Impulses(IqStream):
     """Adds single-sample Gaussian impulses of this mean power, at random times."""
+
+    yields_new_arrays = True
 
     def __init__(self, sample_rate: float, per_second: float, power: float, seed: int = 0) -> None:
         self._sample_rate = _rate(sample_rate)
@@ -182,6 +208,7 @@ class Impulses(IqStream):
 class Quantiser(IqStream):
     """An analogue-to-digital converter of so many bits, which clips at +-full_scale."""
 
+    yields_new_arrays = True
     tunable = {"full_scale": (1e-12, _HUGE)}
 
     def __init__(self, bits: int, full_scale: float = 1.0) -> None:
@@ -197,6 +224,8 @@ class RandomOffsets(IqStream):
 
     The pause before a burst is up to `pause` of its length. The frequency is that at the burst's middle.
     """
+
+    yields_new_arrays = True
 
     def __init__(
         self, sample_rate: float, offset_hz: float = 1000.0, drift: float = 0.2, clock_ppm: float = 20.0,

@@ -1,6 +1,7 @@
 """A channel with echoes."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..filters.streams import IqStream
 from ..radio.dsp.filters import Resampler, lowpass
 from ..radio.models.fading import gaussian_fading_gains
 from ..radio.models.noise import as_seed
+from ..runtime import Frames
 from ..support.arrays import Samples
 from ..support.checks import real_number
 from ..support.errors import InputError
@@ -31,8 +33,11 @@ class Multipath(IqStream):
 
     With `spread_hz`, each path fades by itself, as in Watterson's model of the ionosphere. A `preset` sets all three:
     good, moderate, poor or flutter (CCIR 520); or from ITU-R F.1487 a latitude and its state, from low-quiet and
-    mid-moderate to high-disturbed. The response is flat over 84% of the sample rate.
+    mid-moderate to high-disturbed. The response is flat over 84% of the sample rate. Each piece or frame keeps its
+    length, and its echoes fall into the next.
     """
+
+    yields_new_arrays = True
 
     def __init__(
         self, sample_rate: float, preset: str | None = None,
@@ -58,15 +63,23 @@ class Multipath(IqStream):
         late = [real_number(delay, "`delays`", 0, (1 << 24) / sample_rate) * sample_rate for delay in delays]
         self._paths = [Resampler(interpolator, 1, -samples) for samples in late]
         self._held = [np.empty(0, np.complex64) for _ in late]
+        self._lengths: deque[int] = deque()  # of the pieces that are owed
         self._given = 0
 
-    def transform(self, samples: Samples) -> Samples:
-        self._feed(samples, last=False)
-        return self._sum(min(held.size for held in self._held))
+    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+        for samples in self.pieces(frames):
+            self._lengths.append(samples.size)
+            self._feed(samples, last=False)
+            yield from self._whole_pieces()
 
-    def tail(self) -> Samples:
+    def flush(self) -> Iterable[Frames]:
         self._feed(np.empty(0, np.complex64), last=True)
-        return self._sum(max(held.size for held in self._held))
+        return self._whole_pieces()
+
+    def _whole_pieces(self) -> Iterable[Frames]:
+        """The interpolator looks a few samples ahead, so a piece may have to wait for the next."""
+        while self._lengths and all(held.size >= self._lengths[0] for held in self._held):
+            yield from self.send(self._sum(self._lengths.popleft()))
 
     def _feed(self, samples: Samples, last: bool) -> None:
         for index, path in enumerate(self._paths):
@@ -78,6 +91,6 @@ class Multipath(IqStream):
             part, self._held[index] = self._held[index][:count] * amplitude, self._held[index][count:]
             if self._spread:
                 part *= gaussian_fading_gains(self._spread, self.seed, index, self._given, part.size)
-            total[: part.size] += part
+            total += part
         self._given += count
         return total

@@ -72,6 +72,8 @@ class RadioChannel(Composite):
 class _Arrivals(IqStream):
     """Each burst as `arriving` gives it, after a pause of up to a quarter of its length."""
 
+    yields_new_arrays = True
+
     def __init__(self, burst: Waveform, channel: Channel, seed: int) -> None:
         self._burst, self._channel = burst, channel
         self._rng = np.random.default_rng([int(as_seed(seed)), 1])

@@ -9,10 +9,14 @@ from ..support.units import esn0_from_ebn0
 from .acceptance import noise_threshold
 from .code import Code, Decoded
 from .multilevel.code import MultilevelCode
+from .polar.crc_aided import CrcPolarCode
+from .rate_matching import RateMatchedCode
 
 # For the codes that need true LLRs. Their decoders bear a few dB of error in it.
 _ASSUMED_EBN0_DB = 3.0
 _QUICK_LIST = 4
+_LINE_LEVEL = 3  # times the median. White noise passes it in one bin of 500.
+_CLEAR_AGREEMENT = 8.0  # standard deviations
 NOISE_PASSES = 1e-5  # at most, of the frames that hold nothing else
 
 
@@ -36,6 +40,28 @@ def beyond_noise(code: Code, symbols: Floats, sent: Floats, doubt: float = 0.0) 
     energy = float(np.square(symbols, dtype=float).sum())
     correlation = float((symbols * sent).sum(dtype=float))
     return correlation > noise_threshold(code.k, NOISE_PASSES * math.exp(-doubt)) * math.sqrt(energy)
+
+
+def beyond_tones(symbols: Floats, sent: Floats) -> bool:
+    """Whether a word still agrees with a frame once the frame's spectral lines are cut down.
+
+    The noise test takes noise to be white. Hum or a DC offset can agree with a word far better than that allows.
+    """
+    values = symbols / np.abs(symbols).max().astype(float)
+    spectrum = np.fft.rfft(values)
+    levels = np.abs(spectrum) + 1e-9
+    flattened = np.fft.irfft(spectrum * np.minimum(1, _LINE_LEVEL * np.median(levels) / levels), values.size)
+    before, after = ((one * sent).sum() / math.sqrt(np.square(one).sum()) for one in (values, flattened))
+    return bool(after > min(before / 2, _CLEAR_AGREEMENT))
+
+
+def quick_decoder(code: Code) -> Code:
+    """For a search: with a short list, and only the CRC as its test."""
+    if isinstance(code, MultilevelCode):
+        return code.with_decoder(list_size=min(_QUICK_LIST, code.decoder_settings.list_size), risk=1)
+    if isinstance(code, RateMatchedCode) and isinstance(mother := code.mother, CrcPolarCode):
+        return RateMatchedCode(CrcPolarCode(mother.polar, mother.crc, _QUICK_LIST), code.picks, code.name)
+    return code
 
 
 def decoder_name(code: Code) -> str:

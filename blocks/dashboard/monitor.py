@@ -73,7 +73,6 @@ class Monitor(Block):
     """
 
     own_thread = True
-    stateless = False
 
     def __init__(
         self,

@@ -58,7 +58,7 @@ class MultilevelController(Block):
     again with a longer list. A frame enters only when the demodulator has a slot free.
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
     rebatch = False
 
     def __init__(self, code: MultilevelCode) -> None:

@@ -11,7 +11,7 @@ from ..support.checks import one_of
 class Decoder(Block):
     """LLRs to payload bits, in one block, for any complete code."""
 
-    replicable = costly = True
+    replicable = costly = yields_new_arrays = True
 
     def __init__(self, code: Code) -> None:
         self.code = one_of(code, Code, user=type(self).__name__)
@@ -29,7 +29,7 @@ class Decoder(Block):
 class MultilevelDecoder(Decoder):
     """The decoder loop fused into one block. It takes the same steps, and gives the same bits."""
 
-    replicable = costly = True
+    replicable = costly = yields_new_arrays = True
 
     def __init__(self, code: MultilevelCode) -> None:
         super().__init__(one_of(code, MultilevelCode, user="MultilevelDecoder"))

@@ -24,7 +24,7 @@ class PsiSoftDemodulator(Block):
     frame that arrives on `in` in the slot that the controller names, and answers the `candidates` for it.
     """
 
-    replicable = costly = True
+    replicable = costly = yields_new_arrays = True
 
     def __init__(self, code: CmCode | MultilevelCode, known: ArrayLike | None = None, method: str = "auto") -> None:
         self.code = one_of(code, CmCode, MultilevelCode, user="PsiSoftDemodulator")
@@ -90,7 +90,7 @@ class _InLoop(Block):
             self.held.fill(candidates.frames, frames.data, search.rms)
         else:
             candidates = unpack_candidates(frames)
-        yield pack_beliefs(search.demodulate(self.held, candidates), frames)
+        yield pack_beliefs(search.demodulate(self.held, candidates), frames, search.schedules[candidates.list_size])
 
     def stop(self) -> None:
         vars(self).pop("held", None)  # tens of MB, which would last as long as the flowgraph

@@ -15,7 +15,7 @@ class PolarEncoder(Block):
     [[1, 0, 1, 0]]
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
 
     def __init__(self, code: PolarCode | CrcPolarCode | MultilevelCode) -> None:
         self.code = one_of(code, PolarCode, CrcPolarCode, MultilevelCode, user="PolarEncoder")
@@ -36,7 +36,7 @@ class CmEncoder(Block):
     [[1, 0, 0, 1, 1, 0]]
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
 
     def __init__(self, code: CmCode | MultilevelCode) -> None:
         self.code = one_of(code, CmCode, MultilevelCode, user="CmEncoder")
@@ -54,7 +54,7 @@ class CmEncoder(Block):
 class Encoder(Block):
     """Payload bits to the whole codeword, in one block, for any complete code."""
 
-    replicable = True
+    replicable = yields_new_arrays = True
 
     def __init__(self, code: Code) -> None:
         self.code = one_of(code, Code, user="Encoder")

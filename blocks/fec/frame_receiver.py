@@ -27,6 +27,8 @@ class FrameReceiver(Block):
     its symbols, by the noise test.
     """
 
+    stateless = yields_new_arrays = True
+
     def __init__(self, code: Code, overhead_db: float = 0.0) -> None:
         self.code = one_of(code, Code, user="FrameReceiver")
         self.overhead_db = overhead_db
@@ -77,10 +79,10 @@ class SignCheck(Block):
     It tries the first few frames, then ever fewer, and stops for good once one decodes as it is.
     """
 
+    yields_new_arrays = True
     inputs = {"in": ANY}
     outputs = {"out": ANY}
     rate_change = 1
-    stateless = False
 
     def __init__(self, code: Code) -> None:
         self.code = code.with_decoder(list_size=4) if isinstance(code, MultilevelCode) else code

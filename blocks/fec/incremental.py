@@ -28,8 +28,8 @@ _FRAMES_UNDER_WAY = 64
 class IncrementalSender(Block):
     """Takes whole codewords on `in`, and sends each one's next piece on `out` whenever `answers` asks for more."""
 
+    yields_new_arrays = True
     rebatch = False
-    stateless = False
 
     def __init__(self, code: MultilevelCode, step_db: float = STEP_DB) -> None:
         self.bounds = [0, *(prefix.n for prefix in prefix_codes(code, step_db))]
@@ -93,7 +93,7 @@ class IncrementalReceiver(Block):
     together pass a wrong one with the code's `risk`.
     """
 
-    stateless = False
+    yields_new_arrays = True
 
     def __init__(self, code: MultilevelCode, step_db: float = STEP_DB) -> None:
         self.prefixes = prefix_codes(code, step_db)

@@ -1,4 +1,4 @@
-"""How a search's candidates travel round the decoder loop as tagged frames."""
+"""How a search's candidates travel round the decoder loop as tagged frames. docs/loop.md specifies them."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..codes import MultilevelCode
 from ..codes.multilevel.search import Beliefs, Candidates
+from ..codes.multilevel.stages import Schedule
 from ..runtime import Frames, Port
 from ..runtime.frames import Column, unchecked_frames
 from ..support.errors import InputError
@@ -21,8 +22,9 @@ _BATCHES_IN_LOOP = 4
 class _Tags(Mapping[str, Column]):
     """A message's tags, made only when a socket asks for them. Inside a stage, the next block takes `candidates`."""
 
-    def __init__(self, candidates: Candidates, attempt: int, with_words: bool) -> None:
-        self.candidates, self.attempt, self._with_words = candidates, attempt, with_words
+    def __init__(self, candidates: Candidates, attempt: int, schedule: Schedule | None = None) -> None:
+        """With a `schedule` they are those of beliefs, which also say what a polar decoder is to do."""
+        self.candidates, self.attempt, self._schedule = candidates, attempt, schedule
 
     @cached_property
     def _columns(self) -> dict[str, Column]:
@@ -34,8 +36,16 @@ class _Tags(Mapping[str, Column]):
             "slot": candidates.frames.tolist(),
             "dropped": candidates.dropped.tolist(),
             "scores": candidates.scores,
-            **({"words": candidates.words} if self._with_words else {}),
+            **(self._task(self._schedule) if self._schedule else {}),
         }
+
+    def _task(self, schedule: Schedule) -> dict[str, Column]:
+        index, words, free_before = self.candidates.stage, self.candidates.words, schedule.free_before
+        start, length, ties, first, size = schedule.stages[index].tolist()
+        frozen_later = words.shape[2] - first - size - (free_before[-1] - free_before[first + size])
+        step = start, length, ties, size, schedule.widths[index + 1], frozen_later
+        frozen = free_before[first : first + size] == free_before[first + 1 : first + size + 1]
+        return {"words": words, "step": np.array([step] * len(words)), "frozen": frozen[None].repeat(len(words), 0)}
 
     def __getitem__(self, name: str) -> Column:
         return self._columns[name]
@@ -66,11 +76,11 @@ def progress_of(frames: Frames) -> tuple[int, int]:
 
 def pack_candidates(candidates: Candidates, request: Frames) -> Frames:
     """`request` is what this answers: it gives the frame numbers, and the serial number of the attempt."""
-    return unchecked_frames(candidates.words, request.numbers, _Tags(candidates, attempt_of(request), with_words=False))
+    return unchecked_frames(candidates.words, request.numbers, _Tags(candidates, attempt_of(request)))
 
 
-def pack_beliefs(beliefs: Beliefs, request: Frames) -> Frames:
-    tags = _Tags(beliefs.candidates, attempt_of(request), with_words=True)
+def pack_beliefs(beliefs: Beliefs, request: Frames, schedule: Schedule) -> Frames:
+    tags = _Tags(beliefs.candidates, attempt_of(request), schedule)
     return unchecked_frames(beliefs.llr, request.numbers, tags)
 
 

@@ -21,7 +21,7 @@ class PolarDecoder(Block):
     loop, and extends the candidates by one stage.
     """
 
-    replicable = costly = True
+    replicable = costly = yields_new_arrays = True
 
     def __init__(self, code: PolarCode | CrcPolarCode | MultilevelCode, list_size: int | None = None) -> None:
         self.code = one_of(code, PolarCode, CrcPolarCode, MultilevelCode, user="PolarDecoder")

@@ -16,7 +16,7 @@ class Repeat(Block):
     [[1, 2, 1, 2]]
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
     inputs = {"in": ANY}
     outputs = {"out": ANY}
 
@@ -34,7 +34,7 @@ class SoftCombiner(Block):
     [[4.0, -3.0]]
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
     inputs = {"in": LLR}
     outputs = {"out": LLR}
 

@@ -16,6 +16,7 @@ class Agc(IqStream):
     It starts at `gain`, and stays below `max_gain`. psilink's own receivers need no gain control.
     """
 
+    yields_new_arrays = True
     tunable = {"rate": (0, 1), "reference": (0, 1e12)}
 
     def __init__(self, rate: float = 1e-4, reference: float = 1.0, gain: float = 1.0, max_gain: float = 65536) -> None:

@@ -12,8 +12,6 @@ from ..support.checks import whole_number
 
 
 class _Combiner(Block):
-    stateless = False
-
     def __init__(self, count: int = 2, port: Port = IQ) -> None:
         self.inputs = dict.fromkeys(ascii_lowercase[: whole_number(count, "`count`", 2, 26)], port)
         self.outputs = {"out": port}
@@ -26,6 +24,8 @@ class Add(_Combiner):
     [[11, 22]]
     """
 
+    yields_new_arrays = True
+
     def work(self, *streams: NDArray[Any]) -> Any:
         return reduce(np.add, streams)
 
@@ -36,6 +36,8 @@ class Multiply(_Combiner):
     >>> Multiply().work(np.array([[1j, 2]]), np.array([[1j, 3]])).real.tolist()
     [[-1.0, 6.0]]
     """
+
+    yields_new_arrays = True
 
     def work(self, *streams: NDArray[Any]) -> Any:
         return reduce(np.multiply, streams)

@@ -17,6 +17,8 @@ class DcBlocker(IqStream):
     It is first in a receiver, so it also reports the share of its input that is clipped.
     """
 
+    yields_new_arrays = True
+
     def __init__(self, sample_rate: float, seconds: float = 2.0) -> None:
         real_number(sample_rate, "sample_rate", 1e-3, 1e10)
         self._memory = max(1, sample_rate * real_number(seconds, "seconds", 0, 1e6))

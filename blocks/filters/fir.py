@@ -20,6 +20,8 @@ class FirFilter(IqStream):
     [1.0, 3.0, 5.0]
     """
 
+    yields_new_arrays = True
+
     def __init__(self, taps: Sequence[complex], decimation: int = 1) -> None:
         try:
             self.taps = np.asarray(taps, np.complex64)

@@ -16,8 +16,8 @@ class Upconverter(Block):
     A real signal about a negative centre is the lower sideband's: its spectrum is mirrored.
     """
 
+    yields_new_arrays = True
     inputs = {"in": IQ}
-    stateless = False
 
     def __init__(self, sample_rate: float, centre_hz: float = 0.0, real: bool = False) -> None:
         real_number(sample_rate, "sample_rate", 1e-3, 1e10)
@@ -39,6 +39,7 @@ class Upconverter(Block):
 class RealToIq(Block):
     """A real stream as IQ samples with no Q. A `Tuner` then picks the signal's band, and leaves out its mirror."""
 
+    stateless = yields_new_arrays = True
     inputs = {"in": REAL}
     outputs = {"out": IQ}
 

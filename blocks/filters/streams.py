@@ -6,11 +6,12 @@ import numpy as np
 
 from ..radio.dsp.filters import Resampler, lowpass, mix, remove_dc
 from ..radio.models.noise import complex_noise
-from ..runtime import IQ, Block, Frames
+from ..runtime import IQ, Block, Frames, Output
+from ..runtime.block import method_of
+from ..runtime.cutting import LONGEST_GAP
 from ..support.arrays import Samples
 
 PIECE = 1 << 18
-_LONGEST_GAP = 1 << 26
 _WHOLE = int, np.integer
 
 
@@ -22,7 +23,6 @@ class IqBlock(Block):
     """Takes a stream. Where the `offset` tag shows that samples were lost, zeros keep the time."""
 
     inputs = {"in": IQ}
-    stateless = False
     position = 0  # samples taken before the present piece
     _expected: int | None = None
 
@@ -33,7 +33,7 @@ class IqBlock(Block):
             offset = None if offsets is None else offsets[row]
             offset = int(offset) if isinstance(offset, _WHOLE) else self._expected
             missing = 0 if offset is None or self._expected is None else offset - self._expected
-            for piece in (*silence(missing), samples) if 0 < missing < _LONGEST_GAP else (samples,):
+            for piece in (*silence(missing), samples) if 0 < missing < LONGEST_GAP else (samples,):
                 yield piece
                 self.position += piece.size
             self._expected = None if offset is None else offset + samples.size
@@ -54,12 +54,12 @@ class IqStream(IqBlock):
     def tail(self) -> Samples:
         return np.empty(0, np.complex64)
 
-    def process(self, port: str, frames: Frames) -> Iterable[Frames]:
+    def process(self, port: str, frames: Frames) -> Iterable[Output]:
         for samples in self.pieces(frames):
             yield from self.send(self.transform(samples))
 
     def flush(self) -> Iterable[Frames]:
-        return self.send(self.tail())
+        return self.send(method_of(self, "tail")())
 
     def send(self, samples: Samples) -> Iterable[Frames]:
         if samples.size:

@@ -10,6 +10,8 @@ from .streams import ResampledStream
 class Tuner(ResampledStream):
     """Moves `centre_hz` to zero, and resamples to any rate. `bandwidth` Hz are kept clean; by default 80%."""
 
+    yields_new_arrays = True
+
     def __init__(
         self, sample_rate: float, output_rate: float, centre_hz: float = 0.0, bandwidth: float | None = None
     ) -> None:

@@ -19,10 +19,10 @@ class FrameCounter(Block):
     receiver measured, and its `payload` in hexadecimal.
     """
 
+    yields_new_arrays = True
     inputs = {"in": BITS}
     outputs = {"out": BITS}
     rate_change = 1
-    stateless = False
 
     def __init__(self, most: int | None = None) -> None:
         self.most = None if most is None else whole_number(most, "most", 1)

@@ -14,9 +14,9 @@ class Head(Block):
     [[0, 1], [1, 1]]
     """
 
+    yields_new_arrays = True
     inputs = {"in": ANY}
     outputs = {"out": ANY}
-    stateless = False
 
     def __init__(self, count: int) -> None:
         self._left = whole_number(count, "`count`", 0)

@@ -23,11 +23,11 @@ class SampleClock(Block):
     loss. A gap shows up to 15 s after it happened.
     """
 
+    yields_new_arrays = True
     own_thread = True
     inputs = {"in": ANY}
     outputs = {"out": ANY}
     rate_change = 1
-    stateless = False
 
     def __init__(self, sample_rate: float) -> None:
         self.sample_rate = real_number(sample_rate, "sample_rate", 1e-3, 1e10)

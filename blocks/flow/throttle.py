@@ -15,10 +15,10 @@ class Throttle(Block):
     It tags each with the time of its release, `sent_at`, from which `ErrorMeter` takes the latency.
     """
 
+    yields_new_arrays = True
     inputs = {"in": ANY}
     outputs = {"out": ANY}
     rate_change = 1
-    stateless = False
     paces = True
     tunable = {"frames_per_second": (0, 1e15)}
 

@@ -10,26 +10,26 @@ from ..io.sample_sink import SampleFileSink
 from ..io.zmq_sink import ZmqSink
 from ..io.zmq_source import ZmqSource
 from ..runtime import Block, Composite, Endpoint, Flowgraph, Replicated, Stage
-from ..runtime.block import arguments_of
+from ..runtime.block import name_of
 from ..runtime.composite import port_name
 from ..runtime.stages import Stages
 from ..support.errors import InputError
 from ..support.notices import Notices
 from ..support.paths import STANDARD_STREAM, is_ordinary
 from ..support.text import nearest
-from ..support.user_modules import search_in
+from ..support.user_modules import looking_in
 from .catalogue import build_from_table
 from .reading import End, GraphFile, read_graph_file
 
 
 def load(path: Path, variables: Mapping[str, Any], part: str | None) -> Flowgraph:
     file = read_graph_file(path, variables)
-    search_in(path.resolve().parent)
     if part is not None and part not in file.parts:
         file.raise_mistakes()
         known = ", ".join(file.parts) or "none"
         raise InputError(f"{path} has no part {part!r}{nearest(part, file.parts)}; it has: {known}")
-    blocks = _blocks(file, list(file.blocks) if part is None else file.parts[part])
+    with looking_in(path.resolve().parent):
+        blocks = _blocks(file, list(file.blocks) if part is None else file.parts[part])
     file.raise_mistakes()
     graph = Flowgraph()
     for source, target in file.connections:
@@ -74,8 +74,8 @@ def _named(block: Block, name: str) -> Block:
             _named(worker, f"{name}[{index}]")
     elif isinstance(block, Composite):
         for inner in block.inner_blocks():
-            inner.named(f"{name}/{inner.label or type(inner).__name__}")
-    return block.named(name)
+            Block.named(inner, f"{name}/{name_of(inner)}")
+    return Block.named(block, name)
 
 
 def _connect(graph: Flowgraph, file: GraphFile, blocks: dict[str, Block], source: End, target: End) -> None:
@@ -107,7 +107,7 @@ def _check_paths(file: GraphFile, blocks: dict[str, Block]) -> None:
         if isinstance(one.get("devices"), str)
     }
     for name, block in sorted(blocks.items(), key=lambda item: bool(item[1].inputs)):
-        path = file.blocks[name].get("path") and arguments_of(block).get("path")
+        path = file.blocks[name].get("path")
         if isinstance(path, str) and Path(path) != STANDARD_STREAM and is_ordinary(Path(path)):
             same = next((user for other, user in users.items() if _is_same_file(path, other)), None)
             with file.at_block(name):

@@ -1,14 +1,16 @@
 """A parameter's value from a graph file or a command line, by the type that the parameter declares."""
 
 import inspect
+import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from numbers import Number
 from os import PathLike
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..runtime import ANY, BITS, BYTES, IQ, LLR, REAL, SYMBOLS, Port
@@ -20,11 +22,9 @@ from ..support.user_modules import import_named
 
 PORTS = {"bits": BITS, "bytes": BYTES, "symbols": SYMBOLS, "llr": LLR, "iq": IQ, "real": REAL, "any": ANY}
 
-_TEXT_LISTS = list[str], Sequence[str], Iterable[str]
-
 
 def parameter_type(kind: type, name: str) -> Any:
-    """Of a constructor's parameter; Any if it has none, or one that exists for type checkers only."""
+    """Of a constructor's parameter; Any if it declares none, or one that exists for type checkers only."""
     annotation = inspect.signature(kind).parameters[name].annotation
     if annotation is inspect.Parameter.empty:
         return Any
@@ -51,9 +51,12 @@ def parse_port(name: str, text: str) -> Port:
 
 
 def parse_value(name: str, text: str, wanted: Any) -> Any:
-    """
+    """From a command line, where everything is text.
+
     >>> parse_value("hz", "1:3", list[float]), parse_value("gain", "2.5", float | None), parse_value("label", "7", str)
     ([1, 2, 3], 2.5, '7')
+    >>> parse_value("count", "11", Any), parse_value("pattern", "0011", Any)
+    (11, '0011')
     """
     types = alternatives(wanted)
     if Port in types:
@@ -63,8 +66,8 @@ def parse_value(name: str, text: str, wanted: Any) -> Any:
     if text.startswith("[[") and takes_array(types):
         return inline_toml(name, text)
     if takes_array(types) or any(map(_is_list, types)):
-        if wanted in _TEXT_LISTS:
-            return text.split(",")
+        if not _holds_numbers(wanted):
+            return [parse_value(name, one, str if _holds_text(wanted) else Any) for one in text.split(",") if text]
         if "j" in text:
             return _numbers(name, text.strip("[]").split(","))
         return [int(number) if number.is_integer() else number for number in parse_range(text, name)] if text else []
@@ -72,28 +75,35 @@ def parse_value(name: str, text: str, wanted: Any) -> Any:
         if text.lower() not in ("true", "false"):
             raise InputError(f"{name} must be true or false, not {text!r}")
         return text.lower() == "true"
-    is_text = _takes_text(types)
-    if not is_text or float in types:
-        for number_type in (int, float):
+    if any(map(_is_number, types)) or (Any in types and not re.match(r"0\d|.*_", text)):
+        for number_type in (int, float, complex) if complex in types else (int, float):
             with suppress(ValueError):
                 return number_type(text)
-    if not is_text and Any not in types:
-        raise InputError(f"{name} must be a number, not {text!r}")
+        if not takes_text(wanted):
+            raise InputError(f"{name} must be a number, not {text!r}")
     return text
 
 
 def checked_value(name: str, value: Any, wanted: Any) -> Any:
-    """From TOML, where text may stand for anything that a command line can say."""
+    """From TOML. It stays as written, unless the parameter's type says that text must stand for something else."""
     types = alternatives(wanted)
     if isinstance(value, str):
-        return parse_value(name, value, wanted)
+        return value if takes_text(wanted) else parse_value(name, value, wanted)
     if isinstance(value, list) and (takes_array(types) or any(map(_is_list, types))):
-        return value if wanted in _TEXT_LISTS else _numbers(name, value)
-    if Any in types or type(value) in types or (type(value) is int and float in types):
+        return _numbers(name, value) if _holds_numbers(wanted) else value
+    if types & {Any, object, type(value)} or (isinstance(value, dict) and Mapping in types):
         return value
     if type(value) is float and value.is_integer() and int in types:
         return int(value)
+    if type(value) in (int, float) and any(_is_number(kind) and kind not in (int, bool) for kind in types):
+        return value
     raise InputError(f"{name} must be {_describe(types)}, not {value!r}")
+
+
+def takes_text(wanted: Any) -> bool:
+    types = alternatives(wanted)
+    is_text = any(issubclass(kind, str | PathLike) for kind in types if isinstance(kind, type))
+    return not takes_array(types) and (is_text or bool(types & {Any, object}))
 
 
 def inline_toml(name: str, text: str) -> Any:
@@ -134,8 +144,20 @@ def _describe(types: set[Any]) -> str:
     return next((word for kind, word in words.items() if kind in types), "text in quotes")
 
 
-def _takes_text(types: set[Any]) -> bool:
-    return any(issubclass(kind, str | PathLike) for kind in types if isinstance(kind, type))
+def _holds_numbers(wanted: Any) -> bool:
+    """Whether a list's type says that its items are numbers."""
+    types = alternatives(wanted)
+    if takes_array(types) or np.ndarray in types:
+        return True
+    return not _holds_text(wanted) and any(_is_number(one) or _holds_numbers(one) for one in get_args(wanted))
+
+
+def _holds_text(wanted: Any) -> bool:
+    return any(one is str or _holds_text(one) for one in get_args(wanted))
+
+
+def _is_number(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Number)
 
 
 def _is_list(kind: Any) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ... import blocks
-from ..codes import MultilevelCode
+from ..codes import CmCode, Code, MultilevelCode, PolarCode
 from ..protocol.devices.device import Devices
 from ..runtime import Block, Composite, Endpoint, Flowgraph, Port, Stage
 from ..runtime.block import arguments_of, name_of
@@ -117,7 +117,7 @@ class _Writer:
             arguments = arguments_of(block)
         except TypeError:
             raise InputError("its constructor's arguments are not known; give its class an __init__") from None
-        if "code" in arguments:
+        if isinstance(arguments.get("code"), Code | CmCode | PolarCode):
             table |= code_parameters(arguments.pop("code"), self._keep)
         return table | {ITEM_TYPE if name == "type" else name: value for name, value in arguments.items()}
 

@@ -19,6 +19,8 @@ _MOST_RANDOM_FRAMES, _MOST_RANDOM_BYTES = 2048, 1 << 18
 class RandomSource(Block):
     """Frames of random bits; `frames=None` never ends. A frame depends on the seed and its number only."""
 
+    yields_new_arrays = True
+
     def __init__(self, length: int, frames: int | None = None, seed: int = 0) -> None:
         self.length = whole_number(length, "length", 1)
         self.seed = int(as_seed(seed))
@@ -38,9 +40,11 @@ class RandomSource(Block):
 class ArraySource(Block):
     """The rows of an array, or `Frames` with their tags. Give `port` to have the type checked before the run."""
 
+    keeps_numbers = True
+
     def __init__(self, data: ArrayLike | Frames, port: Port = ANY) -> None:
         try:
-            self.frames = data if isinstance(data, Frames) else Frames.of(data)
+            self.frames = Frames.given(data)
         except ValueError:
             raise InputError("ArraySource takes a rectangular array, with a row for each frame") from None
         self.outputs = {"out": port.of(self.frames.data.shape[-1])}

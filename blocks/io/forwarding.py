@@ -35,7 +35,6 @@ class FrameForwarder(Block):
 
     own_thread = True
     inputs = {"in": BITS, "status": STATUS.optional()}
-    stateless = False
 
     def __init__(self, address: str, receiver: str, queue: int = 10_000, linger: float = 10.0) -> None:
         self.address = forwarding_address(address, binds=False)

@@ -16,9 +16,15 @@ from ..support.errors import WireError
 from ..support.notices import Notices
 from ..support.text import counted
 
+_LENGTH_KEY = pmt.dumps(LENGTH_TAG)
+
 
 class Framer:
-    """Frames start at each `packet_len` tag, and otherwise follow each other from position `first`."""
+    """Frames start at each `packet_len` tag, and otherwise follow each other from position `first`.
+
+    What lies between the end of one packet and the tag of the next, such as a sync word, is no loss. If it is
+    long enough for a frame, that is given with the tag `certain` false.
+    """
 
     def __init__(self, length: int | None, notices: Notices, first: int = 0) -> None:
         self.length, self._notices = length, notices
@@ -29,15 +35,21 @@ class Framer:
         self._pieces: list[np.ndarray] = []
         self._tags: list[Tag] = []
         self._joined = False
+        self._packets = self._packet_end = 0  # how many have been tagged, and where the latest ends
 
     @property
     def held(self) -> int:
         return sum(piece.size for piece in self._pieces)
 
+    @property
+    def is_between_packets(self) -> bool:
+        """One tag alone may only mark where the frames begin."""
+        return self._packets > 1 and self._start >= self._packet_end
+
     def restart(self) -> None:
         """The sender begins again at position 0."""
         self._abandon(0)
-        self.position = 0
+        self.position = self._packets = self._packet_end = 0
 
     def rejoin(self, position: int) -> None:
         """The stream goes on unbroken, but the next item is known by another position."""
@@ -61,14 +73,16 @@ class Framer:
         self._tags = (self._tags + others)[:MAX_TAGS]
         done = offset
         for mark in sorted(marks, key=lambda tag: tag.offset):
-            if mark.offset >= self._start and (mark.offset - self._start) % self.length == 0:
-                continue  # where a frame starts anyway
-            if isinstance(mark.value, int) and mark.value % self.length:
+            is_in_step = mark.offset >= self._start and (mark.offset - self._start) % self.length == 0
+            if isinstance(mark.value, int) and mark.value % self.length and not is_in_step:
                 self._notices.count("odd packets", f"a packet has {mark.value} items, but frames have {self.length}")
                 continue
-            yield from self._fill(items[done - offset : mark.offset - offset], done, self.length)
-            self._abandon(mark.offset)
-            done = mark.offset
+            self._packets += 1
+            if not is_in_step or mark.offset != self._packet_end:
+                yield from self._fill(items[done - offset : mark.offset - offset], done, self.length)
+                self._abandon(mark.offset, is_loss=self._packets > 1)
+                done = mark.offset
+            self._packet_end = mark.offset + max(self.length, mark.value if isinstance(mark.value, int) else 0)
         yield from self._fill(items[done - offset :], done, self.length)
 
     def _jump(self, offset: int) -> None:
@@ -84,8 +98,8 @@ class Framer:
             self._number += skipped
             self._abandon(self._start + skipped * self.length, is_numbered=True)
 
-    def _abandon(self, next_start: int, is_numbered: bool = False) -> None:
-        if self._pieces:
+    def _abandon(self, next_start: int, is_numbered: bool = False, is_loss: bool = True) -> None:
+        if self._pieces and is_loss and not self.is_between_packets:
             self.discarded += self.held
             self._notices.count_loss(
                 "broken frames", f"dropped a frame of which only {counted(self.held, 'items')} came"
@@ -114,6 +128,8 @@ class Framer:
                 rows[(tag.offset - self._start) // length].append(tag)
             if any(rows):
                 frames = frames.tagged(gr_tags=[self._stored(row, self._start, length) for row in rows])
+            if self._packets > 1 and end > self._packet_end:
+                frames = frames.tagged(certain=np.arange(self._start, end, length) < self._packet_end)
             rest = stream[count * length :]
             self._pieces = [rest] if rest.size else []
             self._start, self._number = end, self._number + count
@@ -145,3 +161,21 @@ def stream_tags(frames: Frames, row: int, first: int = 0, length: int | None = N
     except (TypeError, ValueError, ArithmeticError) as error:
         raise WireError(f"the tag gr_tags is malformed: {error}") from None
     return tags
+
+
+def placed_tags(frames: Frames, row: int, first: int) -> list[tuple[int, bytes]]:
+    """As `stream_tags`, but each is only its position and its serialised key, value and source."""
+    length = frames.data[row].size
+    try:
+        stored = frames.tags["gr_tags"][row] if "gr_tags" in frames.tags else ()
+        return [(first + int(position) * length // int(old), bytes(memoryview(body))) for position, old, body in stored]
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise WireError(f"the tag gr_tags is malformed: {error}") from None
+
+
+def packet_length(body: bytes) -> int | None:
+    """The value of a serialised `packet_len` tag, or 0 if that is no number. None for any other tag."""
+    if not body.startswith(_LENGTH_KEY):
+        return None
+    value = pmt.Reader(body[len(_LENGTH_KEY) :]).value()
+    return value if isinstance(value, int) and value > 0 else 0

@@ -33,7 +33,6 @@ class History(Block):
     own_thread = True
     inputs = {"in": READINGS, "counts": COUNTS.optional()}
     outputs = {"out": READINGS}
-    stateless = False
     slow_stop = True
     drain_on_failure = True
 

@@ -28,7 +28,6 @@ class LogFile(Block):
     own_thread = True
     inputs = {"in": LINES}
     outputs = {"out": ANY}
-    stateless = False
     slow_stop = True
     drain_on_failure = True
 

@@ -45,7 +45,6 @@ class MqttSink(Block):
 
     own_thread = True
     inputs = {"in": LINES}
-    stateless = False
 
     def __init__(
         self, broker: str | Broker, queue: int = 10_000, linger: float = 10.0,

@@ -28,7 +28,6 @@ class Printer(Block):
 
     own_thread = True
     inputs = {"in": LINES}
-    stateless = False
     drain_on_failure = True
 
     def __init__(self, *, wait: bool = False, queue_bytes: int = 64 << 20, linger: float = 10.0) -> None:

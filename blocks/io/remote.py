@@ -14,5 +14,5 @@ class Remote(Composite):
     def __init__(self, like: Block, to: str, back: str) -> None:
         (takes,) = like.inputs.values()
         (gives,) = like.outputs.values()
-        self.stateless = like.stateless
+        self.stands_for = like
         self.expose(inputs={"in": ZmqSink(to, takes)}, outputs={"out": ZmqSource(back, gives)})

@@ -26,6 +26,7 @@ class RtlTcpSource(Block):
     server has it unless it is given.
     """
 
+    yields_new_arrays = True
     own_thread = True
     outputs = {"out": IQ}
     tunable = {"centre_hz": (1, 2**32 - 1), "gain_db": (-10, 100), "ppm": (-1000, 1000)}

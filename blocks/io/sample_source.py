@@ -27,6 +27,8 @@ class SampleFileSource(Block):
     their time, and retunes are undone. A file that is cut short gives what it holds, and counts as a loss.
     """
 
+    yields_new_arrays = True
+
     @also_by_position
     def __init__(
         self,
@@ -50,6 +52,7 @@ class SampleFileSource(Block):
         self.format = self.recording.format
         self.has_bare_samples = not self.recording.states_format
         self._frame_starts = self.recording.frame_starts
+        self.frame_length = port.length  # set it for a stream, to have the recording's frames tagged `packet_len`
         self._held = b""  # less than a sample
         self._check_format()
 
@@ -58,7 +61,7 @@ class SampleFileSource(Block):
             yield from self._note(item) if isinstance(item, Mark) else self._add(item)
         yield from self._timeline.flush()
         self._drop_part_of_a_sample()
-        if held := self._framer.held:
+        if (held := self._framer.held) and not self._framer.is_between_packets:
             self._notices.count_loss(
                 "truncations", f"it is cut short: its last frame has {held:,} of {self._framer.length:,} samples"
             )
@@ -88,9 +91,9 @@ class SampleFileSource(Block):
             return
         samples = self._conversion.inward(self.format.decode(data[:whole]))
         first = self._timeline.position
-        starts = self._frame_starts if self._framer.length else []
+        starts = self._frame_starts if self.frame_length else []
         inside = starts[bisect_left(starts, first) : bisect_left(starts, first + samples.size)]
-        yield from self._timeline.add(samples, [Tag(start, LENGTH_TAG, self._framer.length) for start in inside])
+        yield from self._timeline.add(samples, [Tag(start, LENGTH_TAG, self.frame_length) for start in inside])
 
     def _drop_part_of_a_sample(self) -> None:
         if self._held:

@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class SignalSource(Block):
     True
     """
 
+    yields_new_arrays = True
+
     def __init__(
         self, sample_rate: float, hz: float, amplitude: float = 1.0,
         *, shape: str = "sine", real: bool = False, samples: int | None = None, paced: bool = False,
@@ -49,14 +52,16 @@ class SignalSource(Block):
 
     def generate(self) -> Iterable[Frames]:
         piece = min(max(1, round(_PIECE_SECONDS * self.sample_rate)), _LONGEST_PIECE) if self.paces else _LONGEST_PIECE
-        started, phase = time.monotonic(), 0.0
+        started, phase = time.monotonic(), Fraction(0)
         firsts = itertools.count(0, piece) if self.samples is None else range(0, self.samples, piece)
         for number, first in enumerate(firsts):
             count = piece if self.samples is None else min(piece, self.samples - first)
             if self.paces and self.stopping.wait(started + (first + count) / self.sample_rate - time.monotonic()):
                 return
-            step, wave = self.hz / self.sample_rate, _SHAPES[self.shape]
-            phases = phase + step * np.arange(count)
-            phase = (phase + step * count) % 1
+            # In whole numbers, so that no rounding moves an edge of the wave from one period to the next.
+            step, wave = Fraction(self.hz / self.sample_rate).limit_denominator(1 << 40), _SHAPES[self.shape]
+            steps, rest = divmod(phase * step.denominator, 1)
+            phases = ((steps + step.numerator * np.arange(count)) % step.denominator + float(rest)) / step.denominator
+            phase = ((phase + step * count) % 1).limit_denominator(1 << 62)
             values = self.amplitude * (wave(phases) if self.real else wave(phases) + 1j * wave(phases - 0.25))
             yield Frames.of(values, number).tagged(offset=[first])

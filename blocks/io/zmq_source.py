@@ -29,7 +29,7 @@ class ZmqSource(Block):
     Where the sample rate is known, a radio's `rx_time`, `rx_freq` and `rx_rate` tags are followed.
     """
 
-    own_thread = True
+    own_thread = keeps_numbers = yields_new_arrays = True
 
     def __init__(self, address: str, port: Port = ANY, timeout: float | None = None, **options: Any) -> None:
         self.address = parse_address(address, **options)

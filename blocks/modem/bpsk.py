@@ -36,7 +36,7 @@ class BpskDemapper(Block):
     [[2.0, -4.0]]
     """
 
-    replicable = True
+    replicable = yields_new_arrays = True
     inputs = {"in": SYMBOLS}
     outputs = {"out": LLR}
     rate_change = 1

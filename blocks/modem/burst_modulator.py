@@ -24,8 +24,8 @@ class BurstModulator(Block):
     `symbol_rate` is by default 15,000, or 15,625 for hop.
     """
 
+    yields_new_arrays = True
     outputs = {"out": IQ}
-    stateless = False
 
     @also_by_position
     def __init__(

@@ -23,7 +23,6 @@ from ..runtime import SYMBOLS, Composite, Frames
 from ..support.checks import one_of
 from ..support.cores import local_cores
 from ..support.keywords import also_by_position
-from ..support.memory import keep_freed_memory
 from ..support.notices import Notices
 
 _MOST_THREADS = 4  # for a hopping search. More gain little, since bursts are decoded on one.
@@ -85,7 +84,6 @@ class BurstFinder(IqBlock):
 
     def prepare(self) -> None:
         super().prepare()
-        keep_freed_memory()
         receivers.load_kernels(self.burst)
         warm_up(self.code)
         BurstDecoder(self.code).beliefs(np.ones(self.code.n, np.float32))
@@ -141,8 +139,6 @@ class BurstFinder(IqBlock):
 
 class BurstReceiver(Composite):
     """IQ samples at any rate to frames of symbols: DcBlocker, Tuner and BurstFinder."""
-
-    stateless = False
 
     @also_by_position
     def __init__(

@@ -24,6 +24,7 @@ class FieldEncoder(Block):
     One with a missing or unknown field, or a value out of range, is named, left out and counted.
     """
 
+    stateless = yields_new_arrays = True
     inputs = {"in": BYTES}
     outputs = {"out": BYTES}
 
@@ -57,6 +58,7 @@ class FieldDecoder(Block):
     A message that does not fit them goes on with a `problem` instead. Set `devices` to replace them during a run.
     """
 
+    yields_new_arrays = True
     inputs = {"in": READINGS}
     outputs = {"out": READINGS}
 

@@ -46,6 +46,8 @@ class FileSource(Block):
     is then read before its first frame is sent.
     """
 
+    yields_new_arrays = True
+
     def __init__(self, path: str | os.PathLike[str], length: int, repair: float = 0.0) -> None:
         self.path = Path(path)
         self.length = length
@@ -87,7 +89,6 @@ class FileSink(Block):
     With `ends_run`, a silence after a file ends the whole run: for streams that have no end of their own.
     """
 
-    stateless = False
     slow_stop = True
 
     def __init__(self, path: str | os.PathLike[str] | None, length: int, ends_run: bool = False) -> None:

@@ -22,6 +22,7 @@ class ReceiverStamp(Block):
     and gives each its margin.
     """
 
+    stateless = yields_new_arrays = True
     inputs = {"in": BITS}
     outputs = {"out": BITS}
     rate_change = 1
@@ -51,7 +52,6 @@ class FrameMerger(Block):
     """
 
     outputs = {"out": BITS}
-    stateless = False
 
     def __init__(self, inputs: int = 2, recordings: int = 0, wait: float = 1.0) -> None:
         self.inputs = {f"in{number}": BITS for number in range(whole_number(inputs, "inputs", 1, 1000))}

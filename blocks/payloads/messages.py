@@ -44,8 +44,8 @@ class Packetiser(Block):
     With a `sender`, messages carry that number, and a sequence number that starts at `sequence`.
     """
 
+    yields_new_arrays = True
     inputs = {"in": BYTES}
-    stateless = False
 
     def __init__(self, length: int, sender: int | None = None, sequence: int = 0) -> None:
         self.length = length
@@ -94,8 +94,8 @@ class Depacketiser(Block):
     `counts` gives a sender's counts whenever they change, in the tags `sender` and `counts`.
     """
 
+    yields_new_arrays = True
     outputs = {"out": BYTES, "frames": BITS.optional(), "counts": COUNTS.optional()}
-    stateless = False
 
     def __init__(
         self, length: int | None, patience: float = PATIENCE_SECONDS, repeat_seconds: float = REPEAT_SECONDS_AT_ZERO

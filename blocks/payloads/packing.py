@@ -24,6 +24,7 @@ class PackBits(Block):
     [[65]]
     """
 
+    stateless = yields_new_arrays = True
     inputs = {"in": BITS}
     outputs = {"out": BYTES}
     rate_change = 1 / 8
@@ -37,6 +38,7 @@ class PackBits(Block):
 class UnpackBytes(Block):
     """A byte to eight bits, most significant first."""
 
+    stateless = yields_new_arrays = True
     inputs = {"in": BYTES}
     outputs = {"out": BITS}
     rate_change = 8

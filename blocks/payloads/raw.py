@@ -19,6 +19,8 @@ from .packing import raw_frame_bytes
 class RawFileSource(Block):
     """A file, or `-`, as frames of `length` bits. Its size must be a whole number of frames."""
 
+    yields_new_arrays = True
+
     def __init__(self, path: str | os.PathLike[str], length: int) -> None:
         self.path = Path(path)
         self._size = raw_frame_bytes(length)

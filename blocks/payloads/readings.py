@@ -23,6 +23,7 @@ class ReadingStamper(Block):
     gets all of these from there instead.
     """
 
+    yields_new_arrays = True
     inputs = {"in": BYTES}
     outputs = {"out": READINGS}
 

@@ -91,6 +91,8 @@ class Opener(Depacketiser):
     delivered. Set `devices` to replace them during a run.
     """
 
+    yields_new_arrays = True
+
     def __init__(
         self, length: int | None, devices: FileName | Devices,
         *, state: FileName | None = None, allow_unknown: bool = False,

@@ -11,6 +11,7 @@ from .replication import Replicated
 from .stages import Stage
 from .status import BlockError, BlockStatus, RunStatus
 from .status_source import StatusSource
+from .testing.checking import check_block
 
 __all__ = [
     "ANY",
@@ -36,6 +37,7 @@ __all__ = [
     "Stage",
     "StatusSource",
     "WiringError",
+    "check_block",
     "drive",
     "drive_batches",
     "drive_stream",

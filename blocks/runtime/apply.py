@@ -13,7 +13,8 @@ from .ports import ANY, Port
 class Apply(Block):
     """Calls `function` on each batch, which has a row for each frame. It must return as many rows.
 
-    `takes` and `gives` are the port types. With neither, it gives the type that it takes.
+    `takes` and `gives` are the port types. With neither, it gives the type that it takes. Give `stateless` if
+    the function remembers nothing between calls, so that the block may have workers.
 
     >>> import numpy as np
     >>> from psilink.blocks import IQ, REAL, drive
@@ -21,13 +22,15 @@ class Apply(Block):
     [[5.0]]
     """
 
-    def __init__(self, function: Callable[[NDArray[Any]], Any], takes: Port = ANY, gives: Port = ANY) -> None:
+    def __init__(
+        self, function: Callable[[NDArray[Any]], Any], takes: Port = ANY, gives: Port = ANY, stateless: bool = False
+    ) -> None:
         if not callable(function):
             raise InputError(f"Apply takes a function, such as np.conj, not {function!r}")
-        self.function = function
+        self.function, self.stateless = function, stateless
         self.inputs, self.outputs = {"in": takes}, {"out": gives}
         name = getattr(function, "__name__", "")
-        self.label = name if name.isidentifier() else None
+        self.block_name = name if name.isidentifier() else None
 
     def work(self, batch: NDArray[Any]) -> Any:
         return self.function(batch)

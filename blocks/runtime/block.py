@@ -2,7 +2,7 @@
 
 import inspect
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import Any, Self
@@ -16,6 +16,11 @@ from .stream_matching import StreamMatcher
 
 # Frames for a block's first output, or for the one named.
 Output = Frames | tuple[str, Frames]
+
+# What a block may claim about itself, to be run faster. A subclass may break its parent's word, so none is inherited.
+CLAIMS = "stateless", "replicable", "yields_new_arrays"
+
+_FLAGS = bool, np.bool_
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,14 @@ class Block:
     - `process` takes and yields `Frames`, to read tags or to change the number of frames.
     - `generate` makes a source.
 
-    A subclass need not call `super().__init__()`.
+    A subclass need not call `super().__init__()`. With nothing else declared it is safe in every placement: it may
+    keep state, and fill the same arrays again.
     """
 
     inputs: Mapping[str, Port] = {}
     outputs: Mapping[str, Port] = {}
 
-    label: str | None = None
+    block_name: str | None = None  # set by `named`
     # Output frame length over input frame length, if fixed: it carries the length check through this block.
     rate_change: float | None = None
     # Whether the runtime may split and merge the batches that arrive.
@@ -53,16 +59,18 @@ class Block:
     drain_on_failure = False
     # True for one of several sources, whose failure is only to end its own stream, with a warning and a loss.
     fails_alone = False
-    # False for a block that remembers anything from frame to frame, so that it is not replicated.
-    stateless = True
+    # True if it remembers nothing from frame to frame, so that copies of it may share a stream.
+    stateless = False
     # True for a block that waits for the outside world, so that `stages="auto"` leaves it a thread of its own.
     own_thread = False
-    # True if `stages="auto"` may run copies of it: it is stateless, and gives one frame for each that it takes, with
-    # that frame's tags. A subclass must say so again. A stage is copied only if one of its blocks is `costly`.
+    # True if it is stateless and gives one frame for each that it takes, with that frame's tags. `stages="auto"` then
+    # copies its stage by itself, if one of the stage's blocks is `costly`.
     replicable = costly = False
-    # True if it yields only new arrays and keeps none of them, so that the next block of its stage may overwrite them
-    # in `process_in_place`. A subclass must say so again.
+    # True if it never again uses an array, list or dict that it has yielded. What it yields is then not copied, and
+    # the next block may overwrite it. It may pass its inputs on, since those are read-only.
     yields_new_arrays = False
+    # True for a source whose frames were numbered elsewhere, so that a number that goes back is passed on as it is.
+    keeps_numbers = False
     # True if `stop` saves the user's data, and must be waited for however long it takes.
     slow_stop = False
     # True for a block that holds frames back on purpose. Its waiting is not reported as latency.
@@ -86,6 +94,9 @@ class Block:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        own = {"stateless": vars(cls).get("replicable", False), **vars(cls)}
+        for claim in CLAIMS:
+            setattr(cls, claim, own.get(claim, False))
         if constructor := vars(cls).get("__init__"):
 
             @wraps(constructor)
@@ -106,7 +117,7 @@ class Block:
                 raise ValueError(f"work() must return an array for each of: {', '.join(self.outputs)}")
             yield next(iter(self.outputs)), frames.carrying(result)
             return
-        for matched in self.match(port, frames):
+        for matched in Block.match(self, port, frames):
             result = self.work(*(batch.data for batch in matched))
             if not self.outputs:
                 continue
@@ -117,7 +128,7 @@ class Block:
             if len(matched) > 1 and "ok" in tags:
                 tags["ok"] = np.logical_and.reduce([batch.ok for batch in matched])
             for name, data in zip(self.outputs, results, strict=True):
-                yield name, Frames(np.asarray(data), matched[0].numbers, tags)
+                yield name, Frames(matched[0].data, matched[0].numbers, tags).carrying(data)
 
     def process_in_place(self, port: str, frames: Frames) -> Iterable[Output]:
         """A faster `process` that may overwrite `frames.data`. A stage calls it only if nothing else holds that array.
@@ -170,7 +181,7 @@ class Block:
     def resolve(self, inputs: Mapping[str, Port]) -> dict[str, Port]:
         """The output types, given what really feeds each input. An output of ANY copies the first input."""
         source = next(iter(inputs.values()), ANY)
-        length = round(source.length * self.stretch) if source.length and self.stretch else None
+        length = round(source.length * self.rate_change) if source.length and self.rate_change else None
         return {
             name: replace(source if port.kind == ANY.kind else port, length=port.length or length, feedback=False)
             for name, port in self.outputs.items()
@@ -188,18 +199,9 @@ class Block:
         kind = StreamMatcher if all(port.is_stream for port in self.inputs.values()) else InputMatcher
         return kind(self.inputs, name_of(self))
 
-    @property
-    def stretch(self) -> float | None:
-        """The older name of `rate_change`. A subclass may still set it."""
-        return self.rate_change
-
-    @stretch.setter
-    def stretch(self, ratio: float | None) -> None:
-        self.rate_change = ratio
-
     def named(self, label: str) -> Self:
         """Give the block the name that errors and statistics will use."""
-        self.label = label
+        self.block_name = label
         return self
 
     def __getitem__(self, port: str) -> Endpoint:
@@ -207,12 +209,25 @@ class Block:
 
 
 def name_of(block: Block) -> str:
-    return block.label or type(block).__name__
+    return block.block_name or type(block).__name__
 
 
-def may_overwrite(sender: Block, receiver: Block) -> bool:
-    """Whether a block may work in place on what another yields to it alone. Only a block's own class can vouch."""
-    return vars(type(sender)).get("yields_new_arrays", False) and "process_in_place" in vars(type(receiver))
+def method_of(block: Block, name: str) -> Callable[..., Any]:
+    """One of its methods, although it may keep a parameter in an attribute of the same name, such as `start`."""
+    method: Callable[..., Any] = getattr(block, name)
+    if name in vars(block) and (not callable(method) or name in inspect.signature(type(block)).parameters):
+        method = getattr(type(block), name).__get__(block)
+    return method
+
+
+def is_done(block: Block) -> bool:
+    """A block that keeps a count in `done` does not mean to end."""
+    return isinstance(block.done, _FLAGS) and bool(block.done)
+
+
+def works_in_place(block: Block) -> bool:
+    """Only a block's own class can say so, since a subclass may change what its usual step does."""
+    return "process_in_place" in vars(type(block))
 
 
 def arguments_of(block: Block) -> dict[str, Any]:
@@ -239,19 +254,5 @@ def has_run_out(block: Block, ended: Iterable[str]) -> bool:
 
 def end_matching(block: Block) -> None:
     """At the end of the stream, what still waits for a partner is lost."""
-    if len(block.inputs) > 1 and not block.done:
+    if len(block.inputs) > 1 and not is_done(block):
         block._matcher.drop_all()
-
-
-def as_outputs(block: Block, results: Iterable[Any]) -> Iterable[tuple[str, Frames]]:
-    """What a block's step yields, as (output, frames) in the declared type. Empty batches are left out."""
-    counts = dict.fromkeys(block.outputs, 0)
-    for result in results:
-        port, item = result if isinstance(result, tuple) else (next(iter(counts), "out"), result)
-        if port not in counts:
-            raise ValueError(f"it sent frames to {port!r}, which is not among its declared outputs")
-        frames = item if isinstance(item, Frames) else Frames.of(item, counts[port])
-        if count := len(frames.data):
-            counts[port] += count
-            data = block.outputs[port].conform(frames.data)
-            yield port, frames if data is frames.data else frames.carrying(data)

@@ -31,20 +31,17 @@ class Composite(Block, Wired):
 
     inner_inputs: Mapping[str, Endpoint] = {}
     inner_outputs: Mapping[str, Endpoint] = {}
-
-    @cached_property
-    def stateless(self) -> bool:  # type: ignore[override]
-        """That of its parts, unless a subclass knows better and sets it."""
-        return all(part.stateless for part in self._parts())
+    stands_for: Block | None = None  # a block that does the work elsewhere, and whose claims count in its parts' place
 
     def inner_blocks(self) -> list[Block]:
         """The plain blocks inside, however deep."""
         found: list[Block] = []
-        for part in self._parts():
+        for part in Composite.parts(self):
             found += part.inner_blocks() if isinstance(part, Composite) else [part]
         return found
 
-    def _parts(self) -> list[Block]:
+    def parts(self) -> list[Block]:
+        """The blocks directly inside."""
         ends = [end for pair in self.connections for end in pair]
         ends += [*self.inner_inputs.values(), *self.inner_outputs.values()]
         return list({id(end.block): end.block for end in ends}.values())

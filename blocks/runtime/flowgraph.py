@@ -72,7 +72,7 @@ class Flowgraph(Wired):
 
     def _labelled(self) -> dict[str | None, Block]:
         """The blocks as they were connected, so with composites unopened."""
-        return {end.block.label: end.block for pair in self.connections for end in pair}
+        return {end.block.block_name: end.block for pair in self.connections for end in pair}
 
     def draw(self, style: str = "mermaid") -> str:
         """The graph in Mermaid, DOT or SVG. After a run, each block shows its load."""
@@ -165,8 +165,11 @@ class Flowgraph(Wired):
         for name in able or sorted(found, key=lambda name: not plan.blocks[name].tunable):
             _check_change(name, plan.blocks[name], parameters)
         for name in able:
-            for parameter, value in parameters.items():
-                setattr(plan.blocks[name], parameter, value)
+            try:
+                for parameter, value in parameters.items():
+                    setattr(plan.blocks[name], parameter, value)
+            except Exception as error:
+                raise InputError(f"{name} refused the change: {type(error).__name__}: {error}") from error
             self._wishes.orders.append(Order("set", name, parameters))
 
     def watch(self, outputs: Iterable[tuple[str, str]]) -> None:

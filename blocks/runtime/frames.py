@@ -24,6 +24,8 @@ class Frames:
     data: NDArray[Any]
     numbers: NDArray[np.int64]
     tags: Mapping[str, Column] = field(default_factory=dict)
+    # False while the numbers only count rows. Once a block yields the frames, they follow its earlier ones.
+    is_numbered: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
         if self.data.ndim < 2 or self.numbers.shape != self.data.shape[:1]:
@@ -36,10 +38,18 @@ class Frames:
                 raise ValueError(f"tag {name!r} needs an array or a list of {len(self)} values, one a frame")
 
     @classmethod
-    def of(cls, data: ArrayLike, first: int = 0) -> "Frames":
-        """Consecutively numbered frames. A one-dimensional array is a single frame."""
+    def of(cls, data: ArrayLike, first: int | None = None) -> "Frames":
+        """Consecutively numbered frames. A one-dimensional array is a single frame.
+
+        With no `first` they count from 0, and a block that yields them has them numbered on from its last frame.
+        """
         array = np.atleast_2d(np.asarray(data))
-        return cls(array, np.arange(first, first + len(array)))
+        return cls(array, np.arange(first or 0, (first or 0) + len(array)), is_numbered=first is not None)
+
+    @classmethod
+    def given(cls, data: "ArrayLike | Frames") -> "Frames":
+        """A whole input, whose numbers stay as they are."""
+        return cls(data.data, data.numbers, data.tags) if isinstance(data, Frames) else cls.of(data, 0)
 
     @classmethod
     def joined(cls, batches: Sequence["Frames"]) -> "Frames":
@@ -52,7 +62,7 @@ class Frames:
             as_array = isinstance(columns[0], np.ndarray)
             tags[name] = np.concatenate(columns) if as_array else [value for part in columns for value in part]
         data = np.concatenate([batch.data for batch in batches])
-        return cls(data, np.concatenate([batch.numbers for batch in batches]), tags)
+        return cls(data, np.concatenate([batch.numbers for batch in batches]), tags, batches[0].is_numbered)
 
     def alike(self, other: "Frames") -> bool:
         """Whether both have the same frame shape, dtype and tags."""
@@ -63,21 +73,23 @@ class Frames:
         return self.data.dtype, self.data.shape[1:], tags
 
     def carrying(self, data: ArrayLike) -> "Frames":
-        """The same frames, with other data."""
+        """The same frames, with other data. If their length changes, the positions in the tag `offset` are unknown."""
         array = np.asarray(data)
         if array.ndim < 2 or len(array) != len(self.numbers):
             return Frames(array, self.numbers, self.tags)  # which raises the error
-        return unchecked_frames(array, self.numbers, self.tags)
+        tags = self.tags
+        if array.size != self.data.size and "offset" in tags:  # a later block would take the difference for a gap
+            tags = {**tags, "offset": [None] * len(array)}
+        return unchecked_frames(array, self.numbers, tags, self.is_numbered)
 
-    def tagged(self, **tags: Column) -> "Frames":
+    def tagged(self, /, **tags: Column) -> "Frames":
         """The same frames, with tags added or replaced."""
-        return Frames(self.data, self.numbers, {**self.tags, **tags})
+        return Frames(self.data, self.numbers, {**self.tags, **tags}, self.is_numbered)
 
     def without(self, *names: str) -> "Frames":
         """The same frames, with these tags removed."""
-        return Frames(
-            self.data, self.numbers, {name: column for name, column in self.tags.items() if name not in names}
-        )
+        tags = {name: column for name, column in self.tags.items() if name not in names}
+        return Frames(self.data, self.numbers, tags, self.is_numbered)
 
     @property
     def ok(self) -> NDArray[np.bool_]:
@@ -95,16 +107,20 @@ class Frames:
     def __getitem__(self, which: slice | NDArray[Any]) -> "Frames":
         """The frames picked by a slice, a mask or an array of positions."""
         tags: dict[str, Column] = {
-            name: column[which] if isinstance(column, np.ndarray) else [column[i] for i in np.arange(len(self))[which]]
+            name: column[which]
+            if isinstance(column, np.ndarray) or isinstance(which, slice)
+            else [column[i] for i in np.arange(len(self))[which]]
             for name, column in self.tags.items()
         }
-        return Frames(self.data[which], self.numbers[which], tags)
+        return Frames(self.data[which], self.numbers[which], tags, self.is_numbered)
 
 
-def unchecked_frames(data: NDArray[Any], numbers: NDArray[np.int64], tags: Mapping[str, Column]) -> Frames:
+def unchecked_frames(
+    data: NDArray[Any], numbers: NDArray[np.int64], tags: Mapping[str, Column], is_numbered: bool = True
+) -> Frames:
     """For parts that are known to fit each other. Checking them again on every edge would be slow."""
     frames = object.__new__(Frames)
-    frames.__dict__.update(data=data, numbers=numbers, tags=tags)
+    frames.__dict__.update(data=data, numbers=numbers, tags=tags, is_numbered=is_numbered)
     return frames
 
 

@@ -1,18 +1,23 @@
 """Runs one block, or a composite, with no sockets or threads, for tests and notebooks."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from ..support.errors import InputError
-from .block import Block, as_outputs, end_matching, name_of
+from ..support.notices import Notices
+from .block import Block, end_matching, is_done, method_of, name_of
 from .composite import Composite
+from .cutting import Cutter
 from .frames import Frames
+from .outputs import Outputs
 from .ports import Port
 from .wiring import Edge, make_plan
+
+Feed = list[tuple[str, Frames]]  # batches, each with the input that it is for
 
 
 def drive(block: Block, *inputs: Any, batch: int | None = None, optional: bool = False) -> dict[str, Frames]:
@@ -33,52 +38,66 @@ def drive_stream(block: Block, samples: Any, piece: int | None = None) -> Any:
     stream = np.asarray(samples)
     size = piece or len(samples)
     pieces = [Frames.of(stream[first : first + size], first) for first in range(0, len(stream), size)]
-    return np.concatenate([frames.data.ravel() for frames in _run(block, [("in", one) for one in pieces])["out"]])
+    (port,) = input_names(block, [stream])
+    first_output = next(iter(block.outputs))
+    given = [frames for name, frames in results(block, [(port, one) for one in pieces]) if name == first_output]
+    return np.concatenate([frames.data.ravel() for frames in given] or [np.empty(0)])
 
 
 def drive_batches(
     block: Block, *inputs: Any, batch: int | None = None, optional: bool = False
 ) -> dict[str, list[Frames]]:
     """As `drive`, with the output's batches kept apart: for frames that differ in length."""
+    streams = dict(zip(input_names(block, inputs), map(Frames.given, inputs), strict=True))
+    longest = max(map(len, streams.values()), default=0)
+    size = batch or max(longest, 1)
+    feed = [(name, one[first : first + size]) for first in range(0, longest, size) for name, one in streams.items()]
+    outputs: dict[str, list[Frames]] = {}
+    for name, frames in results(block, feed):
+        if optional or block.outputs[name].required:
+            outputs.setdefault(name, []).append(frames)
+    return outputs
+
+
+def input_names(block: Block, inputs: Sequence[Any]) -> list[str]:
+    """The ports that these arrays are for."""
     if not sum(port.required for port in block.inputs.values()) <= len(inputs) <= len(block.inputs):
         missing = list(block.inputs)[len(inputs) :]
         fault = f"nothing is given for {missing[0]!r}" if missing else f"{len(inputs)} arrays are given"
         raise InputError(f"{name_of(block)} has the inputs [{', '.join(block.inputs)}], but {fault}; give one for each")
-    streams = [item if isinstance(item, Frames) else Frames.of(item) for item in inputs]
-    longest = max(map(len, streams), default=0)
-    size = batch or max(longest, 1)
-    ports = list(zip(block.inputs, streams, strict=False))
-    feed = [(name, stream[first : first + size]) for first in range(0, longest, size) for name, stream in ports]
-    return {name: batches for name, batches in _run(block, feed).items() if optional or block.outputs[name].required}
+    return list(block.inputs)[: len(inputs)]
 
 
-def _run(block: Block, feed: list[tuple[str, Frames]]) -> dict[str, list[Frames]]:
+def results(block: Block, feed: Feed, step: str = "process") -> Generator[tuple[str, Frames], None, None]:
+    """A block's whole life. Each batch is given as soon as the block has yielded it."""
     if isinstance(block, Composite):
-        return _CompositeRun(block).run(feed)
-
-    def steps() -> Iterable[Any]:
-        if not block.inputs:
-            yield from block.generate()
-        for name, frames in feed:
-            if len(frames):
-                yield from block.process(name, frames.carrying(block.inputs[name].conform(frames.data)))
-        for name in block.inputs:
-            yield from block.input_ended(name)
-        yield from block.flush()
-        end_matching(block)
-
-    outputs: dict[str, list[Frames]] = {}
+        yield from _CompositeRun(block).run(feed)
+        return
+    outputs = Outputs(block)
+    method_of(block, "prepare")()
     try:
-        block.start()
-        for name, frames in as_outputs(block, steps()):
-            outputs.setdefault(name, []).append(frames)
+        method_of(block, "start")()
+        if not block.inputs:
+            yield from outputs.of(method_of(block, "generate")())
+        for name, frames in feed:
+            if len(frames) and not is_done(block):
+                yield from outputs.of(method_of(block, step)(name, _as_input(block, name, frames)))
+        for name in block.inputs:
+            yield from outputs.of(block.input_ended(name))
+        yield from outputs.of(method_of(block, "flush")())
+        end_matching(block)
     finally:
-        block.stop()
-    return outputs
+        method_of(block, "stop")()
+
+
+def _as_input(block: Block, port: str, frames: Frames) -> Frames:
+    return frames.carrying(block.inputs[port].conform(frames.data))
 
 
 class _Terminal(Block):
     """Stands for what lies outside a composite, at one of its ports."""
+
+    keeps_numbers = yields_new_arrays = True
 
     def __init__(self, takes: dict[str, Port], gives: dict[str, Port]) -> None:
         self.inputs = takes
@@ -103,20 +122,27 @@ class _CompositeRun:
         connections += [(composite[name], tap["in"]) for name, tap in self._taps.items()]
         self._plan = make_plan(connections or composite.connections)
         self._queues: dict[Edge, deque[Frames]] = {edge: deque() for edge in self._plan.edges}
+        self._outputs = {name: Outputs(block) for name, block in self._plan.blocks.items()}
+        self._cutters = {
+            edge: Cutter(length, Notices(edge.target))
+            for edge, carried in self._plan.edges.items()
+            if (length := self._plan.blocks[edge.target].inputs[edge.input].cut_length(carried))
+        }
 
-    def run(self, feed: list[tuple[str, Frames]]) -> dict[str, list[Frames]]:
+    def run(self, feed: Feed) -> Feed:
         for name, frames in feed:
             self._feeds[name].batches.append(frames)
         with ExitStack() as cleanup:
             for block in self._plan.blocks.values():
-                cleanup.callback(block.stop)
-                block.start()
+                method_of(block, "prepare")()
+                cleanup.callback(method_of(block, "stop"))
+                method_of(block, "start")()
             for name, block in self._plan.blocks.items():
                 if not block.inputs:
-                    self._send(name, block.generate())
+                    self._send(name, method_of(block, "generate")())
             for name in self._plan.blocks:
                 self._end(name)
-        return {name: tap.batches for name, tap in self._taps.items() if tap.batches}
+        return [(name, frames) for name, tap in self._taps.items() for frames in tap.batches]
 
     def _end(self, name: str) -> None:
         """All blocks upstream of it have ended."""
@@ -128,26 +154,30 @@ class _CompositeRun:
             while self._queues[edge]:
                 self._deliver(edge)
             open_edges.remove(edge)
+            if edge in self._cutters:
+                self._cutters[edge].end()
             self._send(name, block.input_ended(edge.input))
-        self._send(name, block.flush())
+        self._send(name, method_of(block, "flush")())
         end_matching(block)
 
     def _settle(self) -> None:
         blocks = self._plan.blocks
         while ready := [
-            edge for edge, queue in self._queues.items() if queue and blocks[edge.target].wants(edge.input)
+            edge
+            for edge, queue in self._queues.items()
+            if queue and method_of(blocks[edge.target], "wants")(edge.input)
         ]:
             self._deliver(ready[-1])
 
     def _deliver(self, edge: Edge) -> None:
         block = self._plan.blocks[edge.target]
         frames = self._queues[edge].popleft()
-        if not block.done:
-            conformed = frames.carrying(block.inputs[edge.input].conform(frames.data))
-            self._send(edge.target, block.process(edge.input, conformed))
+        for whole in self._cutters[edge].add(frames) if edge in self._cutters else [frames]:
+            if not is_done(block):
+                self._send(edge.target, method_of(block, "process")(edge.input, _as_input(block, edge.input, whole)))
 
-    def _send(self, name: str, results: Iterable[Any]) -> None:
-        for port, frames in as_outputs(self._plan.blocks[name], results):
+    def _send(self, name: str, yielded: Iterable[Any]) -> None:
+        for port, frames in self._outputs[name].of(yielded):
             for edge, queue in self._queues.items():
                 if (edge.source, edge.output) == (name, port):
                     queue.append(frames)

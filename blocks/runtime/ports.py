@@ -33,6 +33,10 @@ class Port:
         """The same type, with frames of a fixed length."""
         return replace(self, length=length)
 
+    def as_stream(self) -> "Port":
+        """The same type, as one signal that may be cut anywhere."""
+        return replace(self, length=None, continuous=True)
+
     def closing_loop(self) -> "Port":
         """The same type, as the input through which a loop returns. Its block must bound what circulates."""
         return replace(self, feedback=True)
@@ -52,6 +56,10 @@ class Port:
     def accepts(self, source: "Port") -> bool:
         same_kind = source.kind in (self.kind, *self.other_kinds) or ANY.kind in (self.kind, source.kind)
         return same_kind and (self.length == source.length or None in (self.length, source.length))
+
+    def cut_length(self, source: "Port") -> int | None:
+        """The length of the frames that the runtime cuts for this input, if `source` is a stream and must be cut."""
+        return self.length if source.is_stream else None
 
     def conform(self, data: NDArray[Any]) -> NDArray[Any]:
         """A batch of frames in this port's dtype, or a ValueError if it is something else."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..support.errors import InputError
+from .apply import Apply
 from .block import Block, Output, name_of
 from .composite import Composite
 from .frames import Frames
@@ -29,15 +30,14 @@ class Replicated(Composite):
     def __init__(self, block: Block | Sequence[Block], workers: int = 2) -> None:
         if not isinstance(workers, int) or not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
+        for one in [block] if isinstance(block, Block) else block:
+            if len(one.inputs) != 1 or len(one.outputs) != 1:
+                raise InputError(f"{name_of(one)} cannot be replicated: that needs one input and one output")
+            if reason := why_not_stateless(one):
+                raise InputError(f"{name_of(one)} cannot be replicated: {reason}")
         if isinstance(block, Block):
-            block = [copy.deepcopy(block).named(f"{name_of(block)}[{index}]") for index in range(workers)]
+            block = [Block.named(replicas_of([block])[0], f"{name_of(block)}[{index}]") for index in range(workers)]
         self.workers = list(block)
-        for worker in self.workers:
-            if not worker.stateless or len(worker.inputs) != 1 or len(worker.outputs) != 1:
-                raise InputError(
-                    f"{name_of(worker)} cannot be replicated: that needs one input, one output, and no memory "
-                    "from frame to frame"
-                )
         (takes,) = self.workers[0].inputs.values()
         (gives,) = self.workers[0].outputs.values()
         scatter = Scatter(takes, len(self.workers))
@@ -45,14 +45,42 @@ class Replicated(Composite):
         for index, worker in enumerate(self.workers):
             self.connect(scatter[str(index)], worker, gather[str(index)])
             for part in worker.inner_blocks() if isinstance(worker, Composite) else [worker]:
-                part.is_replica |= index > 0
+                part.is_replica = index > 0
         self.expose(inputs={"in": scatter}, outputs={"out": gather})
+
+
+def why_not_stateless(block: Block) -> str | None:
+    """What keeps copies of a block from sharing a stream, if anything does. A composite is as its parts are."""
+    if block.stateless:
+        return None
+    if isinstance(block, Replicated | Scatter | Gather):
+        return "it has workers already; give the number once"
+    if isinstance(block, Composite):
+        parts = [block.stands_for] if block.stands_for else Composite.parts(block)
+        return next(filter(None, map(why_not_stateless, parts)), None)
+    if type(block).__module__.startswith("psilink.") and not isinstance(block, Apply):
+        return f"{name_of(block)} remembers earlier frames"
+    way = "give it stateless=True" if isinstance(block, Apply) else f"set stateless = True in {type(block).__name__}"
+    return f"{name_of(block)} may remember earlier frames; if it does not, {way}"
+
+
+def replicas_of(blocks: list[Block]) -> list[Block]:
+    """Copied together, so that what the blocks share is shared among their copies."""
+    try:
+        copies = copy.deepcopy(blocks)
+    except Exception as error:
+        names = ", ".join(map(name_of, blocks))
+        raise InputError(f"{names} cannot be copied ({error}); open files and locks in a block's start()") from None
+    for block in copies:
+        block.is_replica = True
+    return copies
 
 
 class Scatter(Block):
     """Tags each frame with its place in the stream. In a run, the frames go to whichever worker is free."""
 
     rate_change = 1
+    yields_new_arrays = True
 
     def __init__(self, port: Port, ways: int) -> None:
         self.inputs = {"in": port}
@@ -73,6 +101,7 @@ class Gather(Block):
 
     rebatch = False  # a merged batch would span other workers' turns
     rate_change = 1
+    yields_new_arrays = True
 
     def __init__(self, port: Port, workers: Sequence[str]) -> None:
         self._workers = {str(index): name for index, name in enumerate(workers)}

@@ -1,5 +1,6 @@
 """Stages: blocks that share a thread. They change where a graph runs, and never its results."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 from ..support.checks import whole_number
 from ..support.errors import InputError
 from .block import Block, name_of
-from .replication import MAX_WORKERS, Gather, Scatter
+from .replication import MAX_WORKERS, Gather, Scatter, why_not_stateless
 from .wiring import Plan
 
 
@@ -41,10 +42,10 @@ def why_not_replicable(plan: Plan, names: list[str]) -> str | None:
     leaving = {(edge.source, edge.output) for edge in plan.edges if edge.source in names and edge.target not in names}
     for name in names:
         block = plan.blocks[name]
-        if not (block.stateless and block.inputs and block.outputs):
-            return f"{name} " + (
-                "remembers earlier frames" if block.inputs and block.outputs else "is a source or sink"
-            )
+        if not (block.inputs and block.outputs):
+            return f"{name} is a source or sink"
+        if reason := why_not_stateless(block):
+            return reason
     if len(entering) != 1 or len(leaving) != 1:
         return "it needs one input from other stages, and one output to them"
     return None
@@ -58,7 +59,9 @@ def choose_stages(plan: Plan, processes: Mapping[str, str], cores: int) -> list[
     joinable = [name for name, block in plan.blocks.items() if not needs_own_thread(block)]
     links = [(edge.source, edge.target) for edge in plan.edges]
     stages = []
-    for names in _neighbourhoods(links, [name for name in joinable if _may_be_copied(plan, name)], processes):
+    copied = _inside_workers(plan)
+    replicable = [name for name in joinable if plan.blocks[name].replicable and name not in copied]
+    for names in _neighbourhoods(links, replicable, processes):
         if cores > 1 and any(plan.blocks[name].costly for name in names) and not why_not_replicable(plan, names):
             stages.append(Stage(*names, workers=cores))
             joinable = [name for name in joinable if name not in names]
@@ -76,19 +79,16 @@ def needs_own_thread(block: Block) -> bool:
     return block.own_thread or block.paces or block.drop_when_full or block.slow_stop or is_plumbing
 
 
-def is_replicable(block: Block) -> bool:
-    """Only a block's own class can vouch for it, since a subclass may add a memory."""
-    return vars(type(block)).get("replicable", False) and block.stateless
-
-
-def _may_be_copied(plan: Plan, name: str) -> bool:
-    """A block inside a worker is a copy already."""
-    inside_workers = any(
-        name in plan.downstream_of(other, until=Gather)
-        for other, one in plan.blocks.items()
-        if isinstance(one, Scatter)
-    )
-    return is_replicable(plan.blocks[name]) and not inside_workers
+def _inside_workers(plan: Plan) -> set[str]:
+    """The blocks that are copies already."""
+    inside: set[str] = set()
+    feeders = defaultdict(list)
+    for edge in plan.edges:
+        feeders[edge.target].append(edge.source)
+    for name, block in plan.blocks.items():
+        if isinstance(block, Scatter) or (not isinstance(block, Gather) and not inside.isdisjoint(feeders[name])):
+            inside.add(name)
+    return inside
 
 
 def _may_keep_its_source(plan: Plan, names: list[str]) -> bool:
@@ -106,5 +106,7 @@ def _neighbourhoods(links: list[tuple[str, str]], names: list[str], processes: M
         if one in groups and other in groups and processes.get(one) == processes.get(other):
             joined = groups[one] | groups[other]
             groups |= dict.fromkeys(joined, joined)
-    ordered = [[name for name in names if name in groups[first]] for first in names]
-    return [group for first, group in zip(names, ordered, strict=True) if group[0] == first]
+    ordered = defaultdict(list)
+    for name in names:
+        ordered[id(groups[name])].append(name)
+    return list(ordered.values())

@@ -22,6 +22,7 @@ class StatusSource(Block):
     but for those it feeds.
     """
 
+    yields_new_arrays = True
     outputs = {"out": STATUS}
     drains = False
     own_thread = True

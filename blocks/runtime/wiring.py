@@ -1,6 +1,6 @@
 """From connections to a checked plan: composites opened, blocks named, types agreed."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from ..support.errors import InputError
 from ..support.notices import Notices
 from ..support.text import nearest
-from .block import Block, Endpoint, name_of
+from .block import Block, Endpoint, method_of, name_of
 from .composite import Composite, WiringError, port_name
 from .ports import BITS, IQ, LLR, SYMBOLS, Port
 
@@ -118,13 +118,15 @@ def _innermost(end: Endpoint, direction: str, opened: set[int], inside: list[tup
 
 def _name_blocks(blocks: Iterable[Block]) -> dict[int, str]:
     names: dict[int, str] = {}
-    for block in blocks:
-        name = name_of(block)
-        count = 1
-        while id(block) not in names and name in names.values():
-            count += 1
-            name = f"{name_of(block)}#{count}"
-        names.setdefault(id(block), name)
+    taken: set[str] = set()
+    counts: Counter[str] = Counter()
+    for block in {id(block): block for block in blocks}.values():
+        name = stem = name_of(block)
+        while name in taken:
+            counts[stem] += 1
+            name = f"{stem}#{counts[stem] + 1}"
+        names[id(block)] = name
+        taken.add(name)
     return names
 
 
@@ -157,9 +159,16 @@ def _upstream_first(blocks: dict[str, Block], edges: list[Edge]) -> list[str]:
 
 def _agree_types(blocks: dict[str, Block], edges: list[Edge]) -> dict[Edge, Port]:
     given: dict[str, dict[str, Port]] = {}
+    entering = defaultdict(list)
+    for edge in edges:
+        entering[edge.target].append(edge)
     for name, block in blocks.items():
-        fed = {e.input: given[e.source][e.output] for e in edges if e.target == name and e.source in given}
-        given[name] = block.resolve({port: fed.get(port, declared) for port, declared in block.inputs.items()})
+        fed = {edge.input: given[edge.source][edge.output] for edge in entering[name] if edge.source in given}
+        try:
+            resolved = method_of(block, "resolve")({port: fed.get(port, own) for port, own in block.inputs.items()})
+            given[name] = {port: resolved[port] for port in block.outputs}
+        except Exception as error:
+            raise WiringError(f"{name} cannot resolve its ports: {type(error).__name__}: {error}") from error
     carried = {}
     for edge in edges:
         gives, takes = given[edge.source][edge.output], blocks[edge.target].inputs[edge.input]

@@ -21,6 +21,7 @@ from ..support.checks import whole_number
 from ..support.cores import local_cores
 from ..support.errors import InputError
 from ..support.memory import keep_freed_memory
+from ..support.user_modules import user_folders_on_path
 from .cluster import open_cluster
 from .trial import Trial, run_trial
 
@@ -38,7 +39,6 @@ def run_pickled(code: bytes, ebn0_db: float, seed: int, first: int, frames: int)
 @lru_cache(maxsize=64)
 def _unpickled(code: bytes) -> Code:
     result: Code = pickle.loads(code)
-    keep_freed_memory()
     warm_up(result)  # so that loading its kernels is not timed as part of a trial
     return result
 
@@ -79,6 +79,7 @@ def _end_with_parent(lifeline: Connection) -> None:
             lifeline.recv_bytes()
         os._exit(0)
 
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -89,7 +90,8 @@ class _Process(SpawnProcess):
         main = sys.modules["__main__"]
         sys.modules["__main__"] = ModuleType("__main__")
         try:
-            super().start()
+            with user_folders_on_path():  # the worker takes its path from this one's
+                super().start()
         finally:
             sys.modules["__main__"] = main
 

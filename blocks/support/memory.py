@@ -1,4 +1,7 @@
-"""How glibc keeps freed memory. With any other C library, these do nothing."""
+"""How glibc keeps freed memory. With any other C library, these do nothing.
+
+glibc cannot undo a setting, so only a process that is psilink's own may make one: a command, or a worker.
+"""
 
 import sys
 
@@ -10,20 +13,15 @@ def share_one_heap() -> None:
     _call("mallopt", _M_ARENA_MAX, 1)
 
 
-def keep_freed_memory() -> None:
-    """Spares large temporary arrays their page faults.
-
-    glibc maps each large block afresh, until it has freed one: it then keeps twice that size at hand.
-    """
-    import numpy as np
-
-    np.empty(31 << 20, np.uint8)
+def keep_freed_memory(most_bytes: int = 64 << 20) -> None:
+    """Spares large temporary arrays their page faults. glibc would otherwise map each afresh, and unmap it."""
+    _call("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
+    _call("mallopt", _M_TRIM_THRESHOLD, most_bytes)
 
 
 def keep_freed_batches() -> None:
-    """The same for stages. Together they can free more at once than glibc would keep, and soon need it again."""
-    _call("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
-    _call("mallopt", _M_TRIM_THRESHOLD, 256 << 20)
+    """For a run with stages. Together they free much at once, and soon need it again."""
+    keep_freed_memory(256 << 20)
 
 
 def give_back_freed_memory() -> None:

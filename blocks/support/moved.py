@@ -251,7 +251,6 @@ MOVED = {
     "tools.firmware:c_sources": "tools.firmware.encoder:c_sources",
     "tools.frame_log": "blocks.flow.frame_counter",
     "tools.frame_log:FrameLog": "tools.commands.rx.frame_lines:printing_counter",
-    "tools.frame_start": "flowgraphs.receiving.frame_start",
     "tools.gateway": "tools.commands.gateway",
     "tools.gateway_figures": "blocks.dashboard.feed",
     "tools.gateway_figures:metrics": "blocks.dashboard.figures:metrics",

@@ -1,13 +1,34 @@
 """Warnings from a block that runs for months: every event is counted, and ever fewer are logged."""
 
 import logging
+import threading
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .text import printable
 
 BAD_FRAMES = "bad frames left out"  # the loss of any block that cannot pass on a frame which is marked bad
 
 _log = logging.getLogger("psilink")
+_thread = threading.local()
+
+
+def is_muted() -> bool:
+    return getattr(_thread, "is_muted", False)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """This thread logs no notice and no warning of numpy's, nor do the flowgraphs that it runs. Other threads do."""
+    import numpy as np
+
+    before, _thread.is_muted = is_muted(), True
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _thread.is_muted = before
 
 
 class Notices:
@@ -22,7 +43,7 @@ class Notices:
         """An event that cost no data. Logs the 1st, 2nd, 4th, 8th, ... of each kind."""
         self.counts[kind] += 1
         count = self.counts[kind]
-        if count.bit_count() == 1:
+        if count.bit_count() == 1 and not is_muted():
             so_far = f" ({count:,} {kind} so far)" if count > 1 else ""
             _log.warning("%s: %s%s", self.subject, printable(explanation[:400]), so_far)
 

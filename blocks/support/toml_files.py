@@ -10,6 +10,7 @@ from .errors import InputError
 from .text import read_text
 
 _MOST_BYTES = 16 << 20
+_MOST_DEPTH = 32
 
 
 def read_toml(path: Path, example: str) -> dict[str, Any]:
@@ -21,8 +22,10 @@ def parse_toml(text: str, name: str, example: str) -> dict[str, Any]:
     """Its integers fit in 64 bits, as TOML has it, so they can be printed and turned into floats."""
     try:
         table = tomli.loads(text)
-        _check_integers(table)
-    except (tomli.TOMLDecodeError, RecursionError) as error:
+        _check_values(table, _MOST_DEPTH)
+    except RecursionError:
+        raise InputError(f"{name} is nested over {_MOST_DEPTH} deep; write lines such as {example}") from None
+    except tomli.TOMLDecodeError as error:
         raise InputError(f"{name} is not TOML: {error}; write lines such as {example}") from None
     except ValueError:
         long = re.search(r"[=\[,]\s*[-+]?(0[xob])?[0-9A-Fa-f_]{17}", text)
@@ -31,9 +34,11 @@ def parse_toml(text: str, name: str, example: str) -> dict[str, Any]:
     return table
 
 
-def _check_integers(value: object) -> None:
+def _check_values(value: object, depth: int) -> None:
     if isinstance(value, dict | list):
+        if not depth:
+            raise RecursionError
         for item in value.values() if isinstance(value, dict) else value:
-            _check_integers(item)
+            _check_values(item, depth - 1)
     elif isinstance(value, int) and not -(2**63) <= value < 2**64:
         raise ValueError

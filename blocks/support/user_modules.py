@@ -4,13 +4,17 @@ import importlib
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 from .text import nearest
+
+_first_folders: ContextVar[tuple[str, ...]] = ContextVar("first_folders", default=())
+_used_folders: dict[str, None] = {}  # that a module has come from, in order
 
 
 def is_import_name(text: str) -> bool:
@@ -21,18 +25,43 @@ def is_import_name(text: str) -> bool:
     return re.fullmatch(r"[\w.-]+:[^\W\d][\w.]*", text) is not None
 
 
-def search_in(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))  # last, so that a file there cannot hide a library
-        importlib.invalidate_caches()
+@contextmanager
+def looking_in(folder: Path) -> Iterator[None]:
+    """Inside this, `import_named` looks in this folder first, and not only in the current one."""
+    token = _first_folders.set((str(folder),))
+    try:
+        yield
+    finally:
+        _first_folders.reset(token)
+
+
+def user_folders_on_path() -> AbstractContextManager[None]:
+    """For as long as the user's code runs: it may import its neighbours late, or be loaded by a new process."""
+    return _on_path(list(_used_folders))
+
+
+@contextmanager
+def _on_path(folders: list[str]) -> Iterator[None]:
+    sys.path.extend(folders)  # last, so that a file there cannot hide a library
+    try:
+        yield
+    finally:
+        for folder in folders:
+            # From the end, since the program may have the same folder on its own path.
+            if folder in sys.path:
+                del sys.path[-1 - sys.path[::-1].index(folder)]
 
 
 def import_named(name: str) -> Any:
     """The module may be in the current folder. Importing it runs its code."""
     module_name, _, attribute = name.partition(":")
-    search_in(Path.cwd())
+    folders = [*_first_folders.get(), str(Path.cwd())]
+    importlib.invalidate_caches()
     try:
-        module = importlib.import_module(module_name.removesuffix(".py"))
+        with _on_path(folders):
+            module = importlib.import_module(module_name.removesuffix(".py"))
+        home = Path(getattr(module, "__file__", None) or "/")
+        _used_folders.update(dict.fromkeys(folder for folder in folders if home.is_relative_to(folder)))
     except (ImportError, SyntaxError, ValueError, TypeError) as error:
         raise InputError(
             f"cannot load {name}: {error}; its file must be in the current folder, or on PYTHONPATH"

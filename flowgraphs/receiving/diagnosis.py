@@ -2,7 +2,6 @@
 
 import io
 import logging
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -23,10 +22,10 @@ from psilink.blocks.radio.rates import DEFAULT_SAMPLES_PER_SYMBOL, DEFAULT_SYMBO
 from psilink.blocks.radio.waveforms.catalogue import WAVEFORMS
 from psilink.blocks.support.kernels.jit import clock_without_compilation
 from psilink.blocks.support.memory import give_back_freed_memory
+from psilink.blocks.support.notices import muted
 from psilink.flowgraphs.receiving.bursts import symbol_rate_of
 
 from .chain import Chain, build_chain
-from .frame_start import find_frame_start
 from .recorded import check_recorded_profile, contradictions, recorded_settings
 from .settings import SYMBOLS_WAVEFORM, Reception
 
@@ -36,6 +35,7 @@ SECONDS_AFTER_CTRL_C = 3.0
 
 _LIST_SIZE = 8
 _MOST_FRAMES = 8  # that fail before a guess is given up
+_SEARCHED_FRAMES = 3
 _LONGEST_CODE = 1 << 22
 _LONGEST_BURST = 1 << 18
 _MOST_SAMPLES = 1 << 23  # that are looked at for a burst's rate
@@ -58,12 +58,8 @@ def diagnose(reception: Reception, recording: Recording | None, chain: Chain, se
     if not data.strip(b"\0"):
         return None
     chain.source.kept.keep(0)
-    logging.disable(logging.WARNING)  # wrong guesses are bound to give warnings
-    try:
-        with clock_without_compilation() as clock, warnings.catch_warnings(action="ignore"):
-            return _Diagnosis(reception, recording, chain, data, lambda: clock() < seconds).finding()
-    finally:
-        logging.disable(logging.NOTSET)
+    with clock_without_compilation() as clock, muted():  # wrong guesses are bound to give warnings
+        return _Diagnosis(reception, recording, chain, data, lambda: clock() < seconds).finding()
 
 
 def release_input(chain: Chain) -> None:
@@ -87,6 +83,10 @@ def warn_of_wrong_signedness(chain: Chain) -> None:
 def _likely_type(data: bytes) -> str:
     whole_words = data[: min(len(data), 1 << 20) // 8 * 8]
     return detect_item_type([whole_words])[0].partition(",")[0]
+
+
+def _in_step(guess: Guess) -> Guess:
+    return guess._replace(reception=replace(guess.reception, no_sync=not guess.reception.has_bursts))
 
 
 def _could_hold_a_frame(samples: int, reception: Reception, is_real: bool) -> bool:
@@ -115,7 +115,12 @@ class _Diagnosis:
         self._likely_type = _likely_type(data)
 
     def finding(self) -> str | None:
-        for guess in self._guesses():
+        guesses = self._guesses()
+        if not self._reception.has_bursts and not self._reception.no_sync:
+            # First where frames are expected, which is quick. Then anywhere.
+            listed = list(guesses)
+            guesses = iter([*map(_in_step, listed), *(one for one in listed if not one.reception.has_bursts)])
+        for guess in guesses:
             if not self._has_time():
                 break
             give_back_freed_memory()  # each graph's threads leave heaps of their own
@@ -140,11 +145,9 @@ class _Diagnosis:
             yield from self._at_the_carrier()
             swap = "leave out --swap-iq" if given.swap_iq else "add --swap-iq"
             yield self._guess(f"It decodes with I and Q swapped: {swap}.", replace(given, swap_iq=not given.swap_iq))
-        else:
-            sign = "leave out --invert" if given.invert else "add --invert"
-            yield self._guess(f"It decodes with the opposite sign: {sign}.", replace(given, invert=not given.invert))
-            # A sender stops at the end of a frame, so the length tells where one starts.
-            yield from self._joined_mid_frame(self._total_bytes // self._format.size % self._code.n)
+        elif given.no_sync:
+            finding = "It decodes with frame synchronisation: leave out --no-sync."
+            yield self._guess(finding, replace(given, no_sync=False))
         yield from (guess for guess in types if guess.format != FORMATS.get(self._likely_type))
         if given.has_bursts:
             yield from self._as_stereo_sound([] if self._sounding_channel() else ["left", "right"])
@@ -152,8 +155,6 @@ class _Diagnosis:
         yield from self._other_plans()
         yield from self._other_profiles()
         yield from self._other_waveforms()
-        if not given.has_bursts:
-            yield from self._joined_mid_frame(self._search_frame_start())
 
     def _guess(self, finding: str, reception: Reception) -> Guess:
         return Guess(finding, reception, self._format)
@@ -284,20 +285,10 @@ class _Diagnosis:
                 sample = SampleFormat("<f4", other.has_bursts)  # as on a pipe, where the waveform decides
             yield Guess(f"It decodes as another waveform: give {cure}.", other, sample)
 
-    def _joined_mid_frame(self, start: int | None) -> Iterator[Guess]:
-        if start is not None and start != self._reception.skip % self._code.n:
-            cause = f"The symbols were joined mid-frame, and decode from symbol {start:,} on"
-            yield self._guess(f"{cause}: give --skip {start}.", replace(self._reception, skip=start))
-
-    def _search_frame_start(self) -> int | None:
-        usable = min(len(self._data) // self._format.size, _MOST_FRAMES * self._code.n)
-        symbols = np.nan_to_num(self._format.decode(self._data[: usable * self._format.size]).real)
-        return find_frame_start(self._code, -symbols if self._reception.invert else symbols, self._has_time)
-
     def _first_good_frame(self, guess: Guess) -> dict[str, Any] | None:
         has_list = "list_size" in decoder_options(guess.reception.profile or self._code.name)
         reception = replace(guess.reception, list_size=_LIST_SIZE if has_list else None, workers=1, real_time=False)
-        recording = Recording([Path("kept input")], guess.format, lambda _: nullcontext(io.BytesIO(self._data)))
+        data = self._data
         log = blocks.FrameCounter()
         frames: list[dict[str, Any]] = []
         log.on_frame = frames.append
@@ -311,9 +302,11 @@ class _Diagnosis:
         try:
             if not _could_hold_a_frame(len(self._data) // guess.format.size, reception, is_real):
                 return None
-            chain = build_chain(reception, recording)
-            front = [*chain.front(), chain.receiver] if chain.receiver else chain.front()
-            graph.connect(*front, chain.decoder, log, blocks.NullSink()).run(progress=watch)
+            if not reception.has_bursts:  # one search through a wrong guess's frames would take all the time
+                frames_tried = _MOST_FRAMES if reception.no_sync else _SEARCHED_FRAMES
+                data = data[: (reception.skip + frames_tried * load_code(reception.profile_name).n) * guess.format.size]
+            recording = Recording([Path("kept input")], guess.format, lambda _: nullcontext(io.BytesIO(data)))
+            graph.connect(*build_chain(reception, recording).in_order(), log, blocks.NullSink()).run(progress=watch)
         except (InputError, RunError):
             return None
         return next((frame for frame in frames if frame["ok"]), None)

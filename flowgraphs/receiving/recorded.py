@@ -18,7 +18,7 @@ from psilink.blocks.transport.addresses import is_address, parse_address
 from .settings import SYMBOLS_WAVEFORM, Reception
 
 # The settings that a recording may state.
-RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate", "tune", "plan", "carrier")
+RECORDED = ("profile", "waveform", "symbol_rate", "sample_rate", "tune", "plan", "carrier", "sync_word")
 
 
 def open_input(asked: Reception) -> tuple[Reception, Recording | None]:
@@ -51,7 +51,7 @@ def open_input(asked: Reception) -> tuple[Reception, Recording | None]:
 def recorded_settings(recording: Recording) -> dict[str, Any]:
     stated = recording.settings | {"sample_rate": recording.sample_rate}
     settings = {name: stated[name] for name in RECORDED if stated.get(name) is not None}
-    settings |= {name: str(settings[name]) for name in ("profile", "plan") if name in settings}
+    settings |= {name: str(settings[name]) for name in ("profile", "plan", "sync_word") if name in settings}
     if "waveform" in settings and settings["waveform"] not in [SYMBOLS_WAVEFORM, *WAVEFORMS]:
         raise InputError(f"the recording has the waveform {settings['waveform']!r}; upgrade psilink")
     return settings

@@ -20,6 +20,7 @@ class ReceiverSettings:
     symbol_rate: float | None = None
     carrier: float | None = None  # the senders' radio frequency in Hz
     plan: str | None = None  # the channels of the hop waveform: a name, or a file
+    sync_word: str | None = None  # before each frame of symbols
 
     # The samples
     sample_rate: float | None = None
@@ -37,6 +38,7 @@ class ReceiverSettings:
     max_drift: float | None = None
     max_clock: float | None = None
     real_time: bool = False
+    no_sync: bool = False  # take frames of symbols only where they are expected
 
     # The decoder
     list_size: int | None = None

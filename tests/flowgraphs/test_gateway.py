@@ -26,9 +26,11 @@ def test_a_program_gets_the_readings_the_log_and_the_page(tmp_path):
 
 def test_a_program_gets_the_diagnosis(tmp_path):
     (tmp_path / "in.f32").write_bytes(symbols_of((b"a", 1, 0)))
-    gateway = Gateway(GatewaySettings(input=tmp_path / "in.f32", profile="nb128", invert=True, no_page=True))
+    gateway = Gateway(
+        GatewaySettings(input=tmp_path / "in.f32", profile="nb128", invert=True, no_sync=True, no_page=True)
+    )
     gateway.run()
-    assert "opposite sign" in gateway.why_nothing_decoded()
+    assert "frame synchronisation" in gateway.why_nothing_decoded()
 
 
 def test_a_run_that_is_cut_short_counts_each_frame_that_was_decoded(tmp_path):

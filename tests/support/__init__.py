@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from psilink.blocks import drive
 from psilink.blocks.simulation.trial import channel_llrs, esn0_db_of
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -41,16 +40,6 @@ def curve_at(curve, ebn0_db):
     """A published curve's FER, interpolated on a log scale."""
     points = np.array(curve["points"])
     return float(np.exp(np.interp(ebn0_db, points[:, 0], np.log(points[:, 3]))))
-
-
-def check_block(make, *inputs):
-    """The output of a block, which must be the same whether it is fed whole, frame by frame or in threes."""
-    whole, *pieces = (drive(make(), *inputs, batch=size)["out"] for size in (None, 1, 3))
-    for other in pieces:
-        np.testing.assert_array_equal(other.data, whole.data)
-        np.testing.assert_array_equal(other.numbers, whole.numbers)
-        np.testing.assert_array_equal(other.ok, whole.ok)
-    return whole
 
 
 def psilink(*arguments, expect=0, **options):

@@ -20,6 +20,7 @@ GROUPS = {
     "psi-soft": "kernels:psi_soft",
     "decode": "kernels:decode",
     "sparse": "sparse:sparse",
+    "sync": "sync:sync",
     "channel": "kernels:channel",
     "transport": "graphs:transport",
     "chain": "graphs:chain",

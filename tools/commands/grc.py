@@ -15,22 +15,26 @@ from psilink.blocks.support.paths import check_writable
 def grc(
     folder: Annotated[Path | None, Option(help="A folder that Companion searches. [default: its own]")] = None,
     example: Annotated[Path | None, Option(help="Also copy the example flowgraph to this file.")] = None,
+    modem: Annotated[Path | None, Option(help="Also copy the example of a QPSK modem to this file.")] = None,
 ) -> None:
     """Install psilink's blocks for GNU Radio Companion."""
     from ..console.terminal import say
 
     shipped = Path(str(files("psilink.flowgraphs") / "companion"))
     folders = [folder.expanduser()] if folder else _searched_folders()
-    if example:
-        check_writable(example)
-        if example.exists():
-            raise InputError(f"{example} exists; choose another name for the example")
+    examples = [(name, path) for name, path in (("noisy_channel", example), ("qpsk_modem", modem)) if path]
+    if example and example == modem:
+        raise InputError("--example and --modem name one file; give each its own")
+    for _, path in examples:
+        check_writable(path)
+        if path.exists():
+            raise InputError(f"{path} exists; choose another name for the example")
     for place in folders:
         place.mkdir(parents=True, exist_ok=True)
         for definition in shipped.glob("*.block.yml"):
             shutil.copyfile(definition, place / definition.name)
-    if example:
-        shutil.copyfile(shipped / "noisy_channel.grc", example)
+    for name, path in examples:
+        shutil.copyfile(shipped / f"{name}.grc", path)
     say(f"Installed in {' and '.join(map(str, folders))}. In Companion, reload the blocks and look under psilink.")
 
 

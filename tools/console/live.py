@@ -15,6 +15,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from psilink.blocks import Flowgraph, InputError, RunStatus, Stage
+from psilink.blocks.support.memory import keep_freed_batches
 
 from .terminal import messages, say, table
 
@@ -56,10 +57,12 @@ def live_progress(
         screen.stop()
 
 
-def say_stages(stages: list[Stage]) -> None:
+def use_stages(stages: list[Stage]) -> None:
+    """Say which a run has, and tune this process for them."""
     for stage in stages:
         say(f"Stage: {stage}.")
     if stages:
+        keep_freed_batches()
         say("Each stage runs in one thread, for speed. With --stages none, every edge is a socket.")
 
 

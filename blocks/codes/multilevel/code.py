@@ -1,5 +1,7 @@
 """The multilevel code: a CRC, polar levels, then C_m."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from functools import cache, lru_cache
 from os import PathLike
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support.array_checks import as_bits
-from ...support.arrays import Bits, Flags, Floats, rows
+from ...support.arrays import Bits, Floats, rows
 from ...support.errors import InputError
 from ...support.text import write_text
 from ..code import Decoded
@@ -23,11 +25,13 @@ from ..profiles.profile import DecoderSettings, Profile
 from ..sparse.couplings import noise_scores
 from ..sparse.diagonals import Diagonals
 from .beliefs import node_beliefs
+from .inner import AnyCouplings
 from .search import Candidates, Search
 
 # Frames are decoded together up to this many symbols, to share the cost of each call and message.
 _BATCH_SYMBOLS = 9 << 18
 _BATCH_FRAMES = 64
+_LONGEST_SHARED_LIST = 4
 
 
 class MultilevelCode:
@@ -99,7 +103,8 @@ class MultilevelCode:
         bits, ok = np.empty((len(frames), self.k), np.uint8), np.empty(len(frames), bool)
         for first in range(0, len(frames), self.batch_frames):
             batch = slice(first, first + self.batch_frames)
-            self._decode_batch(frames[batch], bits[batch], ok[batch])
+            couplings, start = self.search.arrange(frames[batch]), self.search.begin(np.arange(len(ok[batch])))
+            self._try(frames[batch], couplings, start, Decoded(bits[batch], ok[batch]))
         return Decoded(bits.reshape(*received.shape[:-1], self.k), ok.reshape(received.shape[:-1]))
 
     def beliefs(self, llr: ArrayLike) -> Floats:
@@ -117,13 +122,33 @@ class MultilevelCode:
             means[batch] = self.search.inner.symbol_means(frames[batch], self.search.rms, nodes)
         return means.reshape(received.shape)
 
-    def _decode_batch(self, llr: Floats, bits: Bits, ok: Flags) -> None:
-        search = self.search
-        couplings = search.arrange(llr)
-        candidates: Candidates | None = search.begin(np.arange(len(llr)))
-        while candidates:
+    def decode_in_turn(self, llr: Floats) -> Iterator[Decoded]:
+        """As `decode` for a batch (frames, n), a few frames at a time. A frame gets its long lists only in its turn.
+
+        So a caller that stops at a failure has spent little on the frames after it.
+        """
+        frames = as_llrs(llr, self.n)
+        out = Decoded(np.empty((len(frames), self.k), np.uint8), np.empty(len(frames), bool))
+        couplings = self.search.arrange(frames)
+        hard = self._try(frames, couplings, self.search.begin(np.arange(len(frames))), out, _LONGEST_SHARED_LIST)
+        given = 0
+        for row in hard.frames.tolist() if hard else ():
+            if row > given:
+                yield Decoded(out.bits[given:row], out.ok[given:row])
+            assert hard
+            self._try(frames, couplings, self.search.begin(np.array([row]), hard.list_size), out)
+            given = row
+        yield Decoded(out.bits[given:], out.ok[given:])
+
+    def _try(
+        self, llr: Floats, couplings: AnyCouplings, start: Candidates, out: Decoded, longest: float = math.inf
+    ) -> Candidates | None:
+        """With ever longer lists. Returns the frames that are worth one beyond the `longest`."""
+        candidates: Candidates | None = start
+        while candidates and candidates.list_size <= longest:
             which = candidates.frames
-            bits[which], ok[which], candidates = search.attempt(llr, couplings, candidates)
+            out.bits[which], out.ok[which], candidates = self.search.attempt(llr, couplings, candidates)
+        return candidates
 
 
 @lru_cache(maxsize=8)

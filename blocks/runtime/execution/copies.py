@@ -1,14 +1,12 @@
 """Replicated stages: the graph with copies of their blocks, and its figures under the user's names again."""
 
-import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ...support.errors import InputError
 from ..block import Block
 from ..ports import Port
-from ..replication import Gather, Scatter
+from ..replication import Gather, Scatter, replicas_of
 from ..status import BlockStatus
 from ..wiring import Edge, Plan
 
@@ -31,13 +29,14 @@ class Copies:
         (entering,) = (edge for edge in touching if edge.source not in names)
         leaving = [edge for edge in touching if edge.target not in names]
         scatter, gather = f"Scatter to {entering.target}", f"Gather from {leaving[0].source}"
-        self.blocks[scatter] = Scatter(touching[entering], workers)
+        length = originals[names.index(entering.target)].inputs[entering.input].length
+        self.blocks[scatter] = Scatter(replace(touching[entering], length=length), workers)  # it cuts a stream for all
         self.blocks[gather] = Gather(touching[leaving[0]], [f"the stage of {', '.join(names)}"] * workers)
         self.edges[replace(entering, target=scatter, input="in")] = touching[entering]
         self.edges |= {replace(edge, source=gather, output="out"): touching[edge] for edge in leaving}
         self.names |= {name: [f"{name}[worker {index}]" for index in range(workers)] for name in names}
         for index in range(workers):
-            for name, block in zip(names, _copied(originals, names) if index else originals, strict=True):
+            for name, block in zip(names, replicas_of(originals) if index else originals, strict=True):
                 self.blocks[self.names[name][index]] = block
             for edge, port in touching.items():
                 source = (self.names[edge.source][index], edge.output) if edge != entering else (scatter, str(index))
@@ -94,15 +93,3 @@ class Copies:
 
 def _added(counts: list[dict[str, int]]) -> dict[str, int]:
     return {key: sum(one.get(key, 0) for one in counts) for some in counts for key in some}
-
-
-def _copied(blocks: list[Block], names: list[str]) -> list[Block]:
-    try:
-        copies = copy.deepcopy(blocks)
-    except Exception as error:
-        raise InputError(
-            f"the stage {', '.join(names)} cannot be copied ({error}); open files and locks in a block's start()"
-        ) from None
-    for block in copies:
-        block.is_replica = True
-    return copies

@@ -78,6 +78,7 @@ class Receiver(End):
     """It is ready when something has arrived."""
 
     is_writable = False  # whether the arrays that arrive are the block's to overwrite
+    shares_tags = False  # whether another block gets the same tags, and so would see a change to them
 
     def __init__(self) -> None:
         self.arrivals: deque[Arrival] = deque()

@@ -4,7 +4,7 @@ import atexit
 import ctypes
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,10 +12,9 @@ from typing import Any, Literal, NamedTuple
 import zmq
 
 from ...support.errors import Stopped
-from ..block import Block, may_overwrite
+from ..block import Block, method_of, works_in_place
 from ..ports import Port
 from ..replication import Gather
-from ..stages import is_replicable
 from ..status import BlockError, BlockStatus, as_block_error
 from ..wiring import Edge
 from .edges import Inlet, Outlet
@@ -65,7 +64,7 @@ class Assignment:
     def prepare(self) -> None:
         for name, block in self.blocks.items():
             try:
-                block.prepare()
+                method_of(block, "prepare")()
             except Exception as error:
                 raise as_block_error(name, error) from None
 
@@ -82,7 +81,7 @@ class Host:
         for stage in assignment.stages:
             batch_bytes = _batch_bytes(stage, assignment.stages)
             nodes = [Node(name, block, self.stopping, batch_bytes) for name, block in stage.items()]
-            if all(map(is_replicable, stage.values())):
+            if all(block.replicable for block in stage.values()):
                 partners = [node for node in nodes if node.block.rebatch]
                 for node in partners:
                     node.partners = partners
@@ -91,6 +90,8 @@ class Host:
 
     def bind(self) -> dict[Edge, str]:
         addresses = {}
+        fan_out = Counter(edge.source for edge in self._routes)
+        has_branches = max(fan_out.values()) > 1
         for edge, (port, address, kind, _) in self._routes.items():
             if edge.source not in self._nodes:
                 continue
@@ -100,16 +101,18 @@ class Host:
                 addresses[edge], self._lent[edge] = outlet.address, outlet.lent
             else:
                 receiver = self._nodes[edge.target]
-                is_only_edge = sum(other.source == edge.source for other in self._routes) == 1
-                inlet = LocalInlet(port, is_writable=is_only_edge and may_overwrite(sender.block, receiver.block))
-                receiver.inlets[edge], sender.outlets[edge] = inlet, inlet.outlet
+                is_writable = fan_out[edge.source] == 1 and works_in_place(receiver.block)
+                inlet = LocalInlet(port, is_writable, shares_tags=has_branches and not receiver.block.yields_new_arrays)
+                receiver.take_from(edge, inlet, port)
+                sender.outlets[edge] = inlet.outlet
                 sender.followers.append(receiver)
         return addresses
 
     def start(self, addresses: dict[Edge, str]) -> None:
         for edge, (port, address, _, kind) in self._routes.items():
             if address and edge.target in self._nodes:
-                self._nodes[edge.target].inlets[edge] = kind(self._context, addresses[edge], port, self._lent.get(edge))
+                inlet = kind(self._context, addresses[edge], port, self._lent.get(edge))
+                self._nodes[edge.target].take_from(edge, inlet, port)
         for runner in self._runners:
             runner.start()
 
@@ -120,8 +123,7 @@ class Host:
         elif node and order.action == "watch":
             node.watch(order.values)
         elif node:
-            for name, value in order.values.items():
-                setattr(node.block, name, value)
+            node.set(order.values)
 
     def wait(self, seconds: float) -> bool:
         """Wait for all blocks to finish, and say whether they have."""
@@ -134,6 +136,9 @@ class Host:
 
     def error(self) -> BlockError | None:
         return next((node.error for node in self._nodes.values() if node.error), None)
+
+    def fail(self, name: str, error: Exception) -> None:
+        self._nodes[name].fail(error)
 
     def drain(self) -> None:
         for node in self._nodes.values():

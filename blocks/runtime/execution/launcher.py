@@ -12,6 +12,7 @@ import signal
 import sys
 from multiprocessing.connection import Connection
 
+from ...support.errors import InputError
 from ...support.memory import keep_freed_memory
 from ..status import BlockError, as_block_error
 from .host import Assignment, Host, Order
@@ -68,15 +69,29 @@ def _serve(assignment: Assignment, control: Connection) -> None:
             if host.error():
                 control.send(host.error())
             host.close()
-        control.send(host.status())
+        _send_status(host, control)
 
 
 def _follow(host: Host, control: Connection) -> None:
     while not host.error():
         finished = host.wait(HEARTBEAT_SECONDS)
-        control.send(host.status())
+        _send_status(host, control)
         # A finished block waits for the word to stop: closing now could discard its last acknowledgements.
         while not host.error() and control.poll(None if finished else 0):
             if (order := control.recv()) is None:
                 return
             host.obey(order)
+
+
+def _send_status(host: Host, control: Connection) -> None:
+    """An error goes first, since the last status would let the parent end the run as a success."""
+    status = host.status()
+    for name, figures in status.items():
+        try:
+            pickle.dumps(figures.report)
+        except Exception as error:
+            figures.report = {}
+            host.fail(name, InputError(f"its report() cannot leave its process ({error}); give plain values"))
+    if failure := host.error():
+        control.send(failure)
+    control.send(status)

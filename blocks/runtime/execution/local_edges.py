@@ -2,13 +2,13 @@
 
 from ..frames import Frames
 from ..ports import Port
-from .edges import COPY_BELOW_BYTES, MESSAGE_BYTES, WINDOW_BYTES, Arrival, Receiver, Sender
+from .edges import MESSAGE_BYTES, WINDOW_BYTES, Arrival, Receiver, Sender
 
 
 class LocalInlet(Receiver):
-    def __init__(self, port: Port, is_writable: bool = False) -> None:
+    def __init__(self, port: Port, is_writable: bool = False, shares_tags: bool = False) -> None:
         super().__init__()
-        self.is_writable = is_writable
+        self.is_writable, self.shares_tags = is_writable, shares_tags
         self.outlet = LocalOutlet(self, 1 << 62 if port.feedback else WINDOW_BYTES)
 
     def abandon(self) -> None:
@@ -41,7 +41,7 @@ class LocalOutlet(Sender):
 
 
 def _shielded(frames: Frames) -> Frames:
-    """As on a socket, a small array is copied, so its sender may use it again, and no receiver can write to it."""
-    data = frames.data.copy() if frames.data.nbytes < COPY_BELOW_BYTES else frames.data.view()
+    """As on a socket, no receiver can write to the array."""
+    data = frames.data.view()
     data.setflags(write=False)
     return frames.carrying(data)

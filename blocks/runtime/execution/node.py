@@ -7,7 +7,7 @@ many, and a block behaves the same in both.
 import os
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import suppress
 from operator import methodcaller
 from typing import Any
@@ -16,9 +16,12 @@ from ...support.errors import InputError, RunError, Stopped
 from ...support.notices import Notices
 from ...support.polling import POLL_SECONDS
 from ...support.text import counted
-from ..block import Block, as_outputs, end_matching, has_run_out, matching_losses
+from ..block import Block, end_matching, has_run_out, is_done, matching_losses, method_of
+from ..cutting import Cutter
 from ..frames import Frames, even_share
 from ..histogram import Durations
+from ..outputs import Outputs, with_own_tags
+from ..ports import Port
 from ..replication import Scatter
 from ..status import FAILED_ALONE, BlockError, BlockStatus, as_block_error
 from ..status_source import StatusSource
@@ -65,6 +68,15 @@ class Node:
         self._bytes_made = 0
         self._owes_pause = False  # it has sent a batch that the next blocks of its stage have had no turn at
         self._by_output: dict[str, list[Sender]] = {port: [] for port in block.outputs}
+        self._outputs = Outputs(block)
+        self._cutters: dict[str, Cutter] = {}
+        self._process, self._wants = method_of(block, "process"), method_of(block, "wants")
+        self._has_started = False
+
+    def take_from(self, edge: Edge, inlet: Receiver, carried: Port) -> None:
+        self.inlets[edge] = inlet
+        if length := self.block.inputs[edge.input].cut_length(carried):
+            self._cutters[edge.input] = Cutter(length, self._notices)
 
     def status(self) -> BlockStatus:
         # Working out the percentiles holds up the other threads, so during a run it is seldom done.
@@ -72,7 +84,7 @@ class Node:
             self.figures.latency_seconds = self._latency.percentiles()
             self._latency_seen = self.figures.latency_seconds["p50"] is not None
             self._latency_due = time.monotonic() + _LATENCY_SECONDS
-        losses = matching_losses(self.block) | dict(self.block.losses()) | self._notices.losses
+        losses = matching_losses(self.block) | self._asked("losses") | self._notices.losses
         return self.figures.changed(
             busy_seconds=0.0 if isinstance(self.block, StatusSource) else self.figures.busy_seconds,  # it only waits
             cpu_seconds=self.figures.cpu_seconds + self.block.helper_cpu_seconds,
@@ -80,10 +92,31 @@ class Node:
             sent={str(edge): outlet.frames for edge, outlet in self.outlets.items()},
             received={str(edge): inlet.frames for edge, inlet in self.inlets.items()},
             items_out=dict(self.figures.items_out),
-            report=self.block.report(),
+            report=self._asked("report"),
             losses={kind: count for kind, count in losses.items() if count},
             glimpses={port: tap.glimpse for port, tap in self.taps.items() if tap.glimpse},
         )
+
+    def _asked(self, method: str) -> dict[str, Any]:
+        """The block's `report` or `losses`. They may read what `start` sets, so they wait for that."""
+        try:
+            answer = method_of(self.block, method)() if self._has_started else {}
+            if not isinstance(answer, Mapping):
+                raise TypeError(f"{method}() must return a dict, not {type(answer).__name__}")
+            return {key: int(count) for key, count in answer.items()} if method == "losses" else dict(answer)
+        except Exception as error:
+            self.fail(error)
+            return {}
+
+    def fail(self, error: BaseException) -> None:
+        self.error = self.error or as_block_error(self.name, error)
+
+    def set(self, parameters: Mapping[str, Any]) -> None:
+        try:
+            for name, value in parameters.items():
+                setattr(self.block, name, value)
+        except Exception as error:
+            self.fail(error)
 
     def drain(self) -> None:
         if self.block.stopping is not self._stopping:
@@ -99,7 +132,8 @@ class Node:
             inlet.merges = self.block.rebatch
         try:
             try:
-                self.block.start()
+                method_of(self.block, "start")()
+                self._has_started = True
                 yield None  # so that every block of a stage has started before any works
                 yield from self._stream()
                 self.figures.completed = True
@@ -109,11 +143,11 @@ class Node:
                 pass
             finally:
                 self.saving = self.block.slow_stop
-                self.block.stop()
+                method_of(self.block, "stop")()
         except GeneratorExit:
             raise
         except BaseException as error:
-            self.error = as_block_error(self.name, error)
+            self.fail(error)
         self.saving = False
         self.figures.finished = True
 
@@ -124,12 +158,12 @@ class Node:
         else:
             yield from self._emit(self._generate)
         with suppress(_Unheard):
-            yield from self._emit(block.flush)
+            yield from self._emit(method_of(block, "flush"))
         end_matching(block)
         for outlet in self.outlets.values():
             outlet.end()
-        self.figures.left_early = block.done
-        if block.done:
+        self.figures.left_early = is_done(block)
+        if is_done(block):
             self._abandon_inputs()
         else:
             yield from self._await_end_of_loops()
@@ -140,7 +174,7 @@ class Node:
     def _generate(self) -> Iterable[Any]:
         """A source's stream, which ends in good order when it is drained."""
         with suppress(Stopped):
-            for item in self.block.generate():
+            for item in method_of(self.block, "generate")():
                 yield item
                 if self.block.stopping.is_set():
                     return
@@ -151,8 +185,8 @@ class Node:
         forward = {inlet for inlet, port in ports.items() if not block.inputs[port].feedback}
         ended: list[str] = []
         active_at = time.monotonic()
-        while not block.done and (forward or block.awaits_feedback()):
-            wanted = [inlet for inlet, port in ports.items() if not inlet.ended and block.wants(port)]
+        while not is_done(block) and (forward or block.awaits_feedback()):
+            wanted = [inlet for inlet, port in ports.items() if not inlet.ended and self._wants(port)]
             if not (ready := [inlet for inlet in wanted if inlet.arrivals]):
                 yield from self._wait(wanted, "input")
                 ready = [inlet for inlet in wanted if inlet.arrivals]
@@ -165,7 +199,7 @@ class Node:
                 self._abandon_inputs()
                 return
             if not ready and time.monotonic() - active_at > 0.9 * POLL_SECONDS:
-                yield from self._emit(block.idle)
+                yield from self._emit(method_of(block, "idle"))
             elif not ready:
                 continue
             active_at = time.monotonic()
@@ -184,18 +218,32 @@ class Node:
 
     def _serve(self, inlet: Receiver, port: str) -> Pauses:
         """A function of its own, so that the batch is freed before the next is waited for."""
-        block, figures = self.block, self.figures
+        cutter = self._cutters.get(port)
         if (frames := inlet.take()) is None:
-            yield from self._emit(block.input_ended, port)
+            if cutter:
+                cutter.end()
+            yield from self._emit(self.block.input_ended, port)
             return
+        if cutter and "turn" not in frames.tags:  # a worker has only some of the stream, so it cannot cut it
+            for whole in cutter.add(frames):
+                yield from self._work_on(whole, port, inlet)
+        else:
+            yield from self._work_on(frames, port, inlet)
+        if not self.block.paces:
+            self._latency.add(time.monotonic() - inlet.clock)
+
+    def _work_on(self, frames: Frames, port: str, inlet: Receiver) -> Pauses:
+        block, figures = self.block, self.figures
+        if inlet.shares_tags:
+            frames = with_own_tags(frames)
         data = block.inputs[port].conform(frames.data)
         in_place = inlet.is_writable and data.flags.carray  # contiguous, aligned and writable
-        step = block.process_in_place if in_place else block.process
+        step = block.process_in_place if in_place else self._process
         if not in_place:
             data.setflags(write=False)  # as it always is unless merged or converted
         frames = frames if data is frames.data else frames.carrying(data)
         done, total = 0, len(data)
-        while done < total and not block.done:
+        while done < total and not is_done(block):
             if self._owes_pause or self._stopping.is_set():
                 yield from self._pause()
             most = self._shared_batch_frames() if self.partners else self._batch_frames
@@ -217,8 +265,6 @@ class Node:
             # An encoder may turn 100 bytes into 100 MB: size the next batch by what this one became.
             made = max(self._bytes_made, batch.data.nbytes, 1)
             self._batch_frames = min(_BATCH_FRAMES, self._batch_bytes * count // made) or 1
-        if not block.paces:
-            self._latency.add(time.monotonic() - inlet.clock)
 
     def _shared_batch_frames(self) -> int:
         """The smallest batch that a partner wants. An encoder would otherwise make bits for several of a mapper's."""
@@ -231,7 +277,7 @@ class Node:
             return
         resumed = time.monotonic()
         try:
-            for port, frames in as_outputs(self.block, step(*arguments)):
+            for port, frames in self._outputs.of(step(*arguments)):
                 if outlets := self._by_output[port]:  # an optional output may have none
                     now = time.monotonic()
                     figures.busy_seconds += now - resumed

@@ -7,7 +7,7 @@ from ...support.cores import local_cores
 from ...support.errors import InputError
 from ..block import Block
 from ..replication import Gather, Scatter
-from ..stages import Stage, Stages, choose_stages, is_replicable, needs_own_thread, why_not_replicable
+from ..stages import Stage, Stages, choose_stages, needs_own_thread, why_not_replicable
 from ..wiring import Edge, Plan
 from .copies import Copies
 from .edges import Inlet, Outlet
@@ -67,7 +67,7 @@ class Placement:
         if isinstance(sender, Scatter) and len(sender.outputs) > 1:
             return WorkerOutlet, WorkerInlet if self._is_whole_worker(edge.target) else UntimedWorkerInlet
         # Any other block might wait, inside its step, for a result that is being held.
-        if isinstance(receiver, Gather) and all(is_replicable(blocks[one]) for one in self._thread_of[edge.source]):
+        if isinstance(receiver, Gather) and all(blocks[one].replicable for one in self._thread_of[edge.source]):
             return ResultOutlet, Inlet
         return Outlet, ScatterInlet if isinstance(receiver, Scatter) else Inlet
 

@@ -3,12 +3,13 @@
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import zmq
 
 from ...support.errors import Stopped
+from ...support.notices import is_muted, muted
 from ...support.polling import POLL_MS, POLL_SECONDS
 from .edges import End, Receiver
 from .node import Node
@@ -51,13 +52,15 @@ class Runner(threading.Thread):
         self._stopping = stopping
         self._turns = [_Turn(node) for node in nodes]
         self._cpu_noted = 0.0
+        self._is_muted = is_muted()
 
     def run(self) -> None:
         try:
-            for turn in self._turns:
-                turn.followers = [other for other in self._turns if other.node in turn.node.followers]
-                turn.resume()
-            self._take_turns()
+            with muted() if self._is_muted else nullcontext():
+                for turn in self._turns:
+                    turn.followers = [other for other in self._turns if other.node in turn.node.followers]
+                    turn.resume()
+                self._take_turns()
         finally:
             self._share_out_cpu()
             self.over.set()

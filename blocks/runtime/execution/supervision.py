@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...support.errors import RunError
-from ...support.memory import keep_freed_batches
 from ...support.paths import socket_folder
 from ...support.polling import POLL_SECONDS
+from ...support.user_modules import user_folders_on_path
 from ..status import BlockError, BlockStatus, RunStatus
 from ..status_source import StatusSource
 from ..wiring import Plan
@@ -43,7 +43,7 @@ class Supervisor:
 
     def run(self, progress: Callable[[RunStatus], None] | None) -> None:
         try:
-            with ExitStack() as cleanup:
+            with user_folders_on_path(), ExitStack() as cleanup:
                 self._start(cleanup)
                 self._supervise(progress)
             if error := self._status.failure or self._host.error():
@@ -57,8 +57,6 @@ class Supervisor:
         assignments = self._placement.assignments(folder)
         local = assignments.pop(MAIN)
         local.prepare()
-        if self._placement.stages:
-            keep_freed_batches()
         remote = self._remote = Processes(assignments) if assignments else None
         host = self._host = Host(local)
         cleanup.callback(self._refresh)

@@ -139,8 +139,7 @@ class ResultOutlet(Outlet):
         if not may_wait:
             super().put(frames, clock)
             return
-        # Indexing copies the data and the tags, so the block may use its arrays again, as after sending on a socket.
-        self._held.append(frames[np.arange(len(frames))])
+        self._held.append(frames)
         self._held_bytes += sum(np.asarray(one).nbytes for one in (frames.data, *frames.tags.values())) + 256
         self._due_at = min(self._due_at, clock + _TURN_SECONDS)
         if self._held_bytes >= MERGE_BELOW_BYTES or clock >= self._due_at:

@@ -4,14 +4,14 @@ import pytest
 from psilink.blocks import (
     AwgnChannel,
     Frames,
+    check_block,
     drive,
 )
 from psilink.blocks.theory import uncoded_ber
-from support import check_block
 
 
 def test_channel_gives_the_uncoded_error_rate():
-    out = check_block(lambda: AwgnChannel(esn0_db=2, seed=1), np.ones((10, 40_000))).data
+    out = check_block(lambda: AwgnChannel(esn0_db=2, seed=1), np.ones((10, 40_000)))["out"].data
     assert (out < 0).mean() == pytest.approx(uncoded_ber(2), rel=0.03)
 
 

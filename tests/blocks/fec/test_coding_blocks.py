@@ -19,41 +19,44 @@ from psilink.blocks import (
     PolarDecoder,
     PolarEncoder,
     PsiSoftDemodulator,
+    check_block,
     drive,
 )
 from psilink.blocks.codes import BareCm, CmCode, Crc, CrcPolarCode, PolarCode, load_code
 from psilink.blocks.runtime import wire
-from psilink.blocks.runtime.block import as_outputs
-from support import check_block, noisy_frames, reference
+from psilink.blocks.runtime.outputs import Outputs
+from support import noisy_frames, reference
 
 POLAR = PolarCode.design(32, 8, -3)
 BITS = np.random.default_rng(0).integers(0, 2, (7, 128), np.uint8)
 
 
 def test_polar_encoder(iot128):
-    out = check_block(lambda: PolarEncoder(POLAR), BITS[:, :8])
+    out = check_block(lambda: PolarEncoder(POLAR), BITS[:, :8])["out"]
     np.testing.assert_array_equal(out.data, BITS[:, :8] @ reference.generator_matrix(32)[POLAR.free] % 2)
-    np.testing.assert_array_equal(check_block(lambda: PolarEncoder(iot128), BITS).data, iot128.encode(BITS)[:, :256])
+    np.testing.assert_array_equal(
+        check_block(lambda: PolarEncoder(iot128), BITS)["out"].data, iot128.encode(BITS)[:, :256]
+    )
 
 
 def test_cm_encoder(iot128):
-    out = check_block(lambda: CmEncoder(CmCode(9)), BITS[:, :9])
+    out = check_block(lambda: CmEncoder(CmCode(9)), BITS[:, :9])["out"]
     np.testing.assert_array_equal(out.data, [reference.cm_encode(row) for row in BITS[:, :9]])
-    out = check_block(lambda: CmEncoder(iot128), iot128.encode_levels(BITS))
+    out = check_block(lambda: CmEncoder(iot128), iot128.encode_levels(BITS))["out"]
     np.testing.assert_array_equal(out.data, iot128.encode(BITS))
 
 
 def test_encoder_and_decoder_take_any_code():
     code = load_code("turbo:128")
-    sent = check_block(lambda: Encoder(code), BITS).data
+    sent = check_block(lambda: Encoder(code), BITS)["out"].data
     np.testing.assert_array_equal(sent, code.encode(BITS))
-    np.testing.assert_array_equal(check_block(lambda: Decoder(code), 4.0 - 8.0 * sent).data, BITS)
+    np.testing.assert_array_equal(check_block(lambda: Decoder(code), 4.0 - 8.0 * sent)["out"].data, BITS)
 
 
 def test_demodulator_alone():
     payload, llr = noisy_frames(BareCm(40, known=4), 8, 5)
     llr[2, 0] = np.nan
-    out = check_block(lambda: PsiSoftDemodulator(CmCode(40), known=[0] * 4), llr)
+    out = check_block(lambda: PsiSoftDemodulator(CmCode(40), known=[0] * 4), llr)["out"]
     assert out.ok.tolist() == [True, True, False, True, True]
     np.testing.assert_array_equal(out.data[out.ok, 4:] < 0, payload[out.ok])
 
@@ -62,7 +65,7 @@ def test_polar_decoder_alone():
     _, llr = noisy_frames(POLAR, 0, 20)
     llr[3, 3] = np.inf
     frames = Frames.of(llr).tagged(ok=np.arange(20) != 5)
-    out = check_block(lambda: PolarDecoder(POLAR, list_size=256), frames)
+    out = check_block(lambda: PolarDecoder(POLAR, list_size=256), frames)["out"]
     assert np.flatnonzero(~out.ok).tolist() == [3, 5]
     np.testing.assert_array_equal(out.data[out.ok], reference.ml_decode(POLAR, llr[out.ok]))
 
@@ -70,13 +73,13 @@ def test_polar_decoder_alone():
 def test_polar_decoder_with_a_crc_marks_noise_bad():
     code = CrcPolarCode(PolarCode.design(128, 48, 0), Crc(16, 0x1021), list_size=4)
     llr = np.stack([noisy_frames(code, ebn0_db, 1)[1][0] for ebn0_db in (8, -20)])
-    assert check_block(lambda: PolarDecoder(code), llr).ok.tolist() == [True, False]
+    assert check_block(lambda: PolarDecoder(code), llr)["out"].ok.tolist() == [True, False]
 
 
 def test_multilevel_decoder(iot128):
     payload, llr = noisy_frames(iot128, 3, 5)
     llr[1] = 0
-    out = check_block(lambda: MultilevelDecoder(iot128), llr)
+    out = check_block(lambda: MultilevelDecoder(iot128), llr)["out"]
     assert out.ok.tolist() == [True, False, True, True, True]
     np.testing.assert_array_equal(out.data[out.ok], payload[out.ok])
 
@@ -100,7 +103,7 @@ def test_controller_loop_gives_the_fused_decoders_bits_in_order(name, over_wire)
     while queue:
         block, port, frames = queue.popleft()
         llr_frames += len(frames) * ((block, port) == (demodulator, "in"))
-        for output, made in as_outputs(block, block.process(port, frames)):
+        for output, made in Outputs(block).of(block.process(port, frames)):
             if (block, output) in route:
                 sent = wire.decode(wire.encode(made, "any")).frames if over_wire else made
                 queue.append((*route[block, output], sent))

@@ -6,12 +6,13 @@ from psilink.blocks import (
     FrameReceiver,
     Frames,
     SignCheck,
+    check_block,
     drive,
 )
 from psilink.blocks.codes import load_code
 from psilink.blocks.codes.blind import decode_blind
 from psilink.blocks.fec import frame_receiver
-from support import check_block, noisy_frames
+from support import noisy_frames
 from support.air import Scene
 
 CODE, RATE = load_code("iot40"), 30_000
@@ -21,7 +22,9 @@ def test_frame_receiver_needs_no_gain_and_measures_ebn0():
     for code in (load_code("iot128"), load_code("turbo:256")):
         payload, llr = noisy_frames(code, 5, 6)
         llr[5] = 0
-        out = check_block(lambda code=code: FrameReceiver(code), llr * np.float32([[1e-6], [1], [1e6], [1], [1], [1]]))
+        out = check_block(lambda code=code: FrameReceiver(code), llr * np.float32([[1e-6], [1], [1e6], [1], [1], [1]]))[
+            "out"
+        ]
         np.testing.assert_array_equal(out.data[:5], payload[:5])
         assert out.ok.tolist() == [True] * 5 + [False]
         assert out.tags["ebn0_db"][:5].mean() == pytest.approx(5, abs=0.4)

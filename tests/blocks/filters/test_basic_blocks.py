@@ -86,7 +86,7 @@ def test_still_paths_are_a_filter(piece):
     narrow = signal.lfilter(signal.firwin(101, 0.7), 1, NOISE)
     channel = blocks.Multipath(1000, delays=[0, 0.005], gains_db=[0, -6])
     taps = np.array([1, 0, 0, 0, 0, 10 ** (-6 / 20)])
-    expected = np.convolve(narrow, taps / np.linalg.norm(taps))
+    expected = np.convolve(narrow, taps / np.linalg.norm(taps))[: narrow.size]
     assert np.allclose(drive_stream(channel, narrow, piece)[:-40], expected[:-40], atol=3e-3)
 
 
@@ -164,3 +164,10 @@ tb.connect(blocks.vector_source_f([0]), blocks.null_sink(4))
         agc, tone = (np.fromfile(tmp_path / name, np.complex64) for name in ("agc", "tone"))
     assert np.allclose(drive_stream(blocks.Agc(0.01, 2, max_gain=15), 0.1 * NOISE), agc, rtol=1e-3)
     assert np.allclose(joined(blocks.SignalSource(48_000, -700, 3, samples=500)), tone, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", ["square", "sawtooth", "triangle", "sine"])
+@pytest.mark.parametrize(("rate", "period"), [(48_000, 48), (44_100, -12), (1e6, 7), (4.8, 1000)])
+def test_a_wave_of_a_whole_period_repeats_exactly(shape, rate, period):
+    wave = joined(blocks.SignalSource(rate, rate / period, shape=shape, samples=84_000)).reshape(-1, abs(period))
+    assert (wave == wave[0]).all()

@@ -113,6 +113,7 @@ def test_a_users_block_and_function_are_found_beside_the_file_and_can_have_worke
         "from psilink.blocks import ANY, Block\n"
         "class Scale(Block):\n"
         "    inputs = outputs = {'in': ANY}\n"
+        "    stateless = True\n"
         "    def __init__(self, by: float): self.by = by\n"
         "    def work(self, x): return self.by * x\n"
     )

@@ -28,3 +28,13 @@ def test_a_gap_costs_only_the_frames_that_it_touches():
     assert frames.data[:, 0].tolist() == [0, 12, 16, 0]
     assert frames.numbers.tolist() == [0, 3, 4, 6]
     assert (notices.counts["gaps"], notices.counts["restarts"]) == (1, 1)
+
+
+def test_what_lies_between_tagged_frames_is_no_loss_but_a_frame_that_is_cut_short_is():
+    framer = Framer(4, notices := Notices("test"))
+    tags = [Tag(start, "packet_len", 4) for start in (2, 7, 17, 19)]
+    batches = [frames for start in range(0, 25, 5) for frames in framer.add(np.arange(start, start + 5), start, tags)]
+    framer.restart()
+    assert [start for frames in batches for start in frames.data[:, 0]] == [2, 7, 11, 19]
+    assert [one for frames in batches for one in frames.tags.get("certain", [True] * len(frames))] == [1, 1, 0, 1]
+    assert notices.losses == {"broken frames": 1}

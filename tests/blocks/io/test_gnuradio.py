@@ -24,7 +24,7 @@ from psilink.blocks.codes import PolarCode
 from psilink.blocks.formats.gnuradio import pmt
 from psilink.blocks.io.framing import stream_tags
 from support import until
-from support.peers import finish, free_address, gnuradio, require_gnuradio, started
+from support.peers import finish, free_address, gnuradio, read_until, require_gnuradio, started
 from support.threads import QueueSink, running
 
 FILE = bytes(range(256)) + b"odd"
@@ -165,3 +165,17 @@ def test_the_companion_example_compiles_and_runs(cli, commands, tmp_path):
         finish(start_tx())
         finish(rx)
     assert (tmp_path / "out").read_bytes() == FILE
+
+
+def test_lines_cross_a_qpsk_modem_with_its_own_timing_and_carrier_loops(cli, commands, tmp_path):
+    python, (to, back) = require_gnuradio(), (free_address(), free_address())
+    cli("grc", "--folder", "blocks", "--modem", "modem.grc")
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(tmp_path / "blocks"), "HOME": str(tmp_path)}
+    subprocess.run(["grcc", "-o", tmp_path, "modem.grc"], env=environment, check=True, timeout=120, capture_output=True)
+    (tmp_path / "in").write_text("".join(f"{number}\n" for number in range(100)))
+    common = "--lines", "--profile", "nb128:1024", "--wire", "gr-tags"
+    rx = commands.start("rx", "--input", back, "--quiet", *common)
+    with started([python, tmp_path / "qpsk_modem.py", "--esn0-db", 6, "--from-tx", to, "--to-rx", back]):
+        finish(commands.start("tx", "--input", "in", "--output", to, *common))
+        received = list(map(int, read_until(rx.stdout, "99").split()))
+    assert received == list(range(received[0], 100)) and received[0] < 10  # the loops pull in first

@@ -7,15 +7,15 @@ from psilink.blocks import (
     BpskMapper,
     Frames,
     InputError,
+    check_block,
     drive,
 )
-from support import check_block
 
 BITS = np.random.default_rng(0).integers(0, 2, (7, 10), np.uint8)
 
 
 def test_mapper():
-    out = check_block(BpskMapper, BITS).data
+    out = check_block(BpskMapper, BITS)["out"].data
     assert out.dtype == np.float32
     np.testing.assert_array_equal(out, np.where(BITS, -1, 1))
     with pytest.raises(InputError, match="0 or 1"):
@@ -25,7 +25,7 @@ def test_mapper():
 def test_demapper_gives_the_log_likelihood_ratio():
     y, sigma = np.linspace(-3, 3, 12).reshape(4, 3), np.sqrt(0.5 / 10**-0.7)
     exact = stats.norm.logpdf(y, 1, sigma) - stats.norm.logpdf(y, -1, sigma)
-    np.testing.assert_allclose(check_block(lambda: BpskDemapper(-7), y).data, exact, rtol=1e-5)
+    np.testing.assert_allclose(check_block(lambda: BpskDemapper(-7), y)["out"].data, exact, rtol=1e-5)
 
 
 def test_demapper_overwrites_its_input_only_when_asked_to():

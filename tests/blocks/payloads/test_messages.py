@@ -4,13 +4,12 @@ import random
 import numpy as np
 import pytest
 
-from psilink.blocks import Depacketiser, FileSink, Frames, Packetiser, drive, drive_batches
+from psilink.blocks import Depacketiser, FileSink, Frames, Packetiser, check_block, drive, drive_batches
 from psilink.blocks.protocol import packets
 from psilink.blocks.protocol.messages import pack_message
 from psilink.blocks.protocol.packets import split_file
 from psilink.blocks.protocol.reassembly import is_of_a_message
 from psilink.blocks.protocol.repair import split_with_repair
-from support import check_block
 
 MESSAGES = np.random.default_rng(0).integers(0, 256, (3, 20), np.uint8)
 SENT = [row.tobytes() for row in MESSAGES]
@@ -27,7 +26,7 @@ def messages_of(block, frames):
 @pytest.mark.parametrize("sender", [None, 9])
 @pytest.mark.parametrize("bits", [40, 128, 131])
 def test_each_message_comes_out_whole_or_is_reported_whichever_frame_is_lost(bits, sender):
-    frames = check_block(lambda: Packetiser(bits, sender), MESSAGES)
+    frames = check_block(lambda: Packetiser(bits, sender), MESSAGES)["out"]
     each = len(frames) // 3
     for lost in range(-1, len(frames)):
         out = messages_of(block := Depacketiser(bits), frames.tagged(ok=frames.numbers != lost))

@@ -27,6 +27,7 @@ class Uneven(Block):
     """Takes a varying time, and drops every seventh frame."""
 
     inputs = outputs = {"frames": ANY}
+    stateless = True
 
     def process(self, port, frames):
         threading.Event().wait(frames.numbers[0] % 3 * 0.002)

@@ -75,6 +75,7 @@ class Fussy(Block):
     """Loses frame 2, and fails on the frame `fatal`."""
 
     inputs = outputs = {"in": ANY}
+    stateless = True
     lost = 0
 
     def __init__(self, fatal=None):
@@ -196,7 +197,7 @@ class OtherDoubler(Doubler):
         (Doubler, Doubler, "auto", False, True),
         (Doubler, Doubler, None, False, False),
         (Doubler, Doubler, "auto", True, False),
-        (OtherDoubler, Doubler, "auto", False, False),
+        (OtherDoubler, Doubler, "auto", False, True),
         (Doubler, OtherDoubler, "auto", False, False),
     ],
 )
@@ -206,7 +207,7 @@ def test_a_block_works_in_place_only_on_an_array_that_nothing_else_holds(first, 
     if has_branch:
         graph.connect(one, branch)
     graph.run(stages=stages)
-    assert (one.has_overwritten, two.has_overwritten) == (False, overwrites)
+    assert two.has_overwritten == overwrites
     assert (values.max(), sink.data.min(), sink.data.max()) == (1, 4, 4)
     assert not has_branch or branch.data.max() == 2
 
@@ -236,6 +237,7 @@ def test_while_one_worker_has_a_hard_frame_the_other_does_all_the_rest(as_stage)
 
     class Uneven(Block):
         inputs = outputs = {"in": ANY}
+        stateless = True
 
         def process(self, port, frames):
             assert 0 not in frames.numbers or last_is_done.wait(20)
@@ -253,6 +255,7 @@ def test_large_batches_reach_workers_in_other_processes_whole_even_if_they_are_k
         """Gives each frame's sum, once it has checked that no frame before it has changed."""
 
         inputs = outputs = {"in": ANY}
+        stateless = True
         kept = ()
 
         def process(self, port, frames):

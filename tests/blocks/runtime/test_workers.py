@@ -74,12 +74,10 @@ def test_the_edge_to_the_workers_holds_more_only_while_they_take_it_quickly(cont
     assert [most_megabytes(seconds) for seconds in (1.0, 0.001, 1.0)] == [4, 32, 4]
 
 
-def test_small_results_leave_as_one_message_although_the_block_uses_its_arrays_again(context):
+def test_small_results_leave_as_one_message(context):
     outlet, inlet = ResultOutlet(context, ADDRESS, ANY, threading.Event()), Inlet(context, ADDRESS, ANY)
-    data, score = np.zeros((1, 1)), np.zeros(1)
     for number in range(3):
-        data[:], score[:] = number, -number
-        outlet.put(Frames.of(data, number).tagged(score=score), 0.0)
+        outlet.put(Frames.of([number], number).tagged(score=np.array([-number])), 0.0)
     outlet.flush()
     inlet.fetch(wait=True)
     frames = inlet.take()
@@ -127,6 +125,7 @@ def test_a_result_that_cannot_be_sent_is_an_error_of_its_block(as_stage, unsenda
 def test_a_worker_that_drops_its_tags_is_named_with_the_way_out(as_stage):
     class Forgetful(Block):
         inputs = outputs = {"in": ANY}
+        stateless = True
 
         def process(self, port, frames):
             yield Frames(frames.data, frames.numbers)
@@ -142,6 +141,7 @@ def test_a_worker_of_several_threads_does_not_take_the_stream_because_its_first_
 
     class Noting(Block):
         inputs = outputs = {"in": ANY}
+        stateless = True
         rebatch = False
 
         def process(self, port, frames):
@@ -207,6 +207,7 @@ def test_a_worker_that_waits_for_the_outside_world_sends_each_result_first():
 
     class Waiting(Block):
         inputs = outputs = {"in": ANY}
+        stateless = True
 
         def process(self, port, frames):
             yield frames

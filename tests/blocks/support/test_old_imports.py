@@ -10,7 +10,6 @@ import sys
 import pytest
 
 from psilink import blocks
-from psilink.blocks import ANY, BITS, ArraySource, Block, Flowgraph, NullSink, WiringError
 from psilink.blocks.support.moved import MOVED
 from support import ROOT
 
@@ -84,15 +83,3 @@ def test_a_name_that_never_existed_is_still_an_error():
         exec("from psilink.blocks.bursts import Nothing")
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("psilink.blocks.interop.nothing")
-
-
-def test_a_block_may_still_declare_stretch():
-    class Doubler(Block):
-        inputs = outputs = {"x": ANY}
-        stretch = 2
-
-    sink = NullSink()
-    sink.inputs = {"in": BITS.of(3)}
-    with pytest.raises(WiringError, match="6 bits"):
-        Flowgraph().connect(ArraySource([[0, 1, 0]], BITS), Doubler(), sink).check()
-    assert blocks.Repeat(3).stretch == 3

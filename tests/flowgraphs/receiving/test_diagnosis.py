@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 import zmq
 
-from psilink.blocks.codes import load_code
 from psilink.blocks.formats.sample_formats import FORMATS
-from psilink.flowgraphs.receiving.frame_start import find_frame_start
-from support import noisy_frames
 from support.peers import free_address
 from support.recordings import fifo
 
@@ -39,8 +36,8 @@ def air(cli, tmp_path):
         ("iq", "cf32", np.copy, f"--format cf32 {IQ} --profile iot128", "--profile iot40"),
         ("symbols", "f32", np.real, "--format f32 --profile iot128", "--profile iot40"),
         ("symbols", "cf32", np.copy, "--format f32", "--format cf32"),
-        ("symbols", "f32", lambda x: x.real[1000:], "--format f32", "--skip 6112"),
-        ("symbols", "f32", lambda x: x.real[1000:-77], "--format f32", "--skip 6112"),
+        ("symbols", "f32", lambda x: x.real[1000:], "--format f32 --profile iot128", "--profile iot40"),
+        ("symbols", "cf32", lambda x: -x[1000:-77], "--format f32", "--format cf32"),
     ],
 )
 def test_the_cause_is_named_and_its_cure_works(cli, air, tmp_path, waveform, stored, change, options, finding):
@@ -91,17 +88,26 @@ def test_signed_bytes_are_named_whether_or_not_frames_decode(cli, air):
     assert "--format cs8" in cli("rx", "--input", "a.cu8", "--profile", "iot40", *IQ.split(), expect=1).err
 
 
-def test_a_sparse_frames_start_is_found():
-    code = load_code("nb40")
-    symbols = noisy_frames(code, 6, 3)[1].ravel()
-    assert find_frame_start(code, symbols[code.n - 700 : -5], lambda: True) == 700
+def test_frames_that_are_out_of_step_are_named_if_sync_is_off(cli, air):
+    air("symbols").real[1000:].astype("f4").tofile("a.f32")
+    said = cli("rx", "--input", "a.f32", "--raw", "--profile", "iot40", "--no-sync", "--output", "out", expect=1).err
+    assert "leave out --no-sync" in said
+
+
+@pytest.mark.parametrize(("hz", "offset"), [(50, 0), (60, 0.2), (1000, 0), (0, 0)])
+def test_hum_is_never_said_to_decode(cli, monkeypatch, hz, offset):
+    monkeypatch.setattr("psilink.flowgraphs.receiving.diagnosis.SECONDS", 1.5)
+    hum = offset + 0.3 * np.cos(2 * np.pi * hz / 48_000 * np.arange(24_000))
+    (hum + np.random.default_rng(0).normal(0, 0.02, hum.size)).astype("f4").tofile("hum.f32")
+    said = cli("rx", "--input", "hum.f32", "--profile", "nb128:512", "--lines", expect=1).err
+    assert "0 ok" in said and "decodes" not in said
 
 
 def test_raw_frames_taken_for_packets_leave_no_heap_of_files(cli, tmp_path):
     (tmp_path / "in").write_bytes(b"".join(bytes([number] * 16) for number in range(120, 20, -5)))
     cli("tx", "--raw", "--input", "in", "--output", "a.f32")
     assert "If the sender uses --raw" in cli("rx", "--input", "a.f32", "--output", "out", expect=1).err
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.f32", "in", "out"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.f32", "in", "out.partial"]
 
 
 def test_noise_gets_no_finding(cli):

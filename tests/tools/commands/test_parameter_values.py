@@ -32,3 +32,7 @@ def test_values_follow_the_declared_types_and_not_their_names():
     assert build_block(Mine, words).given == (2.5, [1, 0.5], [0], True, "12", "2", 7)
     with pytest.raises(InputError, match="limit must be a number"):
         build_block(Mine, {"limit": "high"})
+
+
+def test_a_word_keeps_its_leading_zeros_where_no_type_says_that_it_is_a_number():
+    assert build_block(Mine, {"anything": "0011"}).given[-1] == "0011"

@@ -104,8 +104,12 @@ def test_bad_samples_and_truncation_cost_only_their_frames(cli, recorded, tmp_pa
     (-recorded).tofile("d.f32")
     assert "frame 1: lost" in cli("rx", "--raw", "--input", "b.f32", "--output", "b", expect=1).err
     assert "cut short" in cli("rx", "--raw", "--input", "c.f32", "--output", "c", expect=1).err
-    assert "--invert" in cli("rx", "--raw", "--input", "d.f32", "--output", "d", expect=1).err
-    assert [(tmp_path / name).read_bytes() for name in "bcd"] == [DATA[:16] + DATA[32:], DATA[:16], b""]
+    assert "frame 1: lost" in cli("rx", "--raw", "--input", "d.f32", "--output", "d", expect=1).err
+    assert [(tmp_path / name).read_bytes() for name in "bcd"] == [
+        DATA[:16] + DATA[32:],
+        DATA[:16],
+        DATA[:16] + DATA[32:],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -215,3 +219,25 @@ def test_forever_outlives_a_file(cli, commands, tmp_path):
         cli("tx", "--input", "in", "--output", address)
         read_until(rx.stderr, "checksum agrees")
     assert [path.read_text() for path in sorted((tmp_path / "files").iterdir())] == ["one", "two"]
+
+
+@pytest.mark.parametrize("command", [["rx", "--lines"], ["gateway", "--no-page"]])
+@pytest.mark.parametrize("word", [[], ["--sync-word", "0x1ACFFC1D"]])
+def test_symbols_are_joined_late_and_followed_through_a_slip_and_a_turn(cli, tmp_path, command, word):
+    (tmp_path / "in").write_text("".join(f"line{number}\n" for number in range(9)))
+    cli("tx", "--lines", "--input", "in", "--profile", "nb128:2048", "--output", "a.f32", *word)
+    sent = np.fromfile("a.f32", "f4")
+    noisy = sent + 2 * np.random.default_rng(0).standard_normal(sent.size, "f4")
+    np.r_[noisy[1500:9500], -noisy[9503:]].tofile("b.f32")
+    said = cli(*command, "--input", "b.f32", "--profile", "nb128:2048", *word, expect=1).out
+    assert [number for number in range(9) if f"line{number}" in said and number != 4] == [1, 2, 3, 5, 6, 7, 8]
+
+
+def test_a_recording_states_its_sync_word_and_bursts_take_none(cli, tmp_path):
+    (tmp_path / "in").write_text("one\ntwo\n")
+    cli("tx", "--lines", "--input", "in", "--sync-word", "pn:300", "--output", "a.sigmf")
+    assert cli("rx", "--input", "a.sigmf").out == "one\ntwo\n"
+    assert (
+        "own pilots"
+        in cli("tx", "--input", "in", "--waveform", "iq", "--sync-word", "0xF", "--output", "b", expect=2).err
+    )

@@ -27,7 +27,9 @@ def block(
     workers: Annotated[int, Option(help="Run this many copies of the block, as threads.")] = 1,
     control: Control = None,
     stats: Annotated[bool, Option("--stats", help="Show the block's figures live.")] = False,
-    list_all: Annotated[bool, Option("--list", help="Show every block with its ports and parameters.")] = False,
+    list_all: Annotated[
+        bool, Option("--list", help="Show the ports and parameters of every block, or of NAME.")
+    ] = False,
 ) -> None:
     """Run one block as a process. It ends when its inputs' streams end."""
     from psilink.blocks import ANY, Flowgraph
@@ -38,11 +40,11 @@ def block(
 
     from ..run.running import all_losses
     from ..rx.summary import say_file
-    from .listing import describe_all
+    from .listing import describe, describe_all
     from .wiring import port_addresses, sign_check, summarise
 
     if list_all:
-        print(describe_all())
+        print(describe(name, find_block(name)) if name else describe_all())
         return
     if not name:
         raise InputError("name a block, or see them all with: psilink block --list")

@@ -45,5 +45,5 @@ def summarise(graph: Flowgraph, core: Block, name: str) -> None:
     )
     if isinstance(core, blocks.FileSink) and not core.files:
         terminal.say(f"File: {core.delivery}.")
-    if report := core.report():
+    if report := next((status[key].report for key, block in graph.check().blocks.items() if block is core), None):
         print(json.dumps(plain(report)))

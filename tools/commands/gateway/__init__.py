@@ -14,13 +14,14 @@ from psilink.tools.console.options.reception import (
     MaxClock,
     MaxDrift,
     MaxOffset,
+    NoSync,
     RealTime,
     Risk,
     SwapIq,
     Timeout,
     Workers,
 )
-from psilink.tools.console.options.streams import Format, Invert, Plan, Waveform, Wire
+from psilink.tools.console.options.streams import Format, Invert, Plan, SyncWord, Waveform, Wire
 
 
 def gateway(
@@ -111,6 +112,8 @@ def gateway(
         bool, Option("--allow-unknown", help="With --devices: deliver other senders' plain messages too.")
     ] = False,
     plan: Plan = None,
+    sync_word: SyncWord = None,
+    no_sync: NoSync = False,
     listen: Annotated[
         list[str] | None,
         Option(metavar="SETTINGS", help="A listener, such as profile=nb40,carrier=868.1e6. Repeat it for more."),

@@ -56,7 +56,7 @@ def link(
     from psilink.blocks import ErrorMeter
     from psilink.blocks.codes import load_code
     from psilink.tools.console import terminal
-    from psilink.tools.console.live import live_progress, say_stages, tune_from_standard_input
+    from psilink.tools.console.live import live_progress, tune_from_standard_input, use_stages
 
     from .report import LinkConditions, describe_counts, print_summary, summarise
     from .variants import build
@@ -83,7 +83,7 @@ def link(
 
     if stages == "auto" or (stages is None and not symbol_rate and transport == "inproc"):
         graph.stages = graph.chosen_stages(transport)
-        say_stages(graph.stages)
+        use_stages(graph.stages)
     if symbol_rate and source.frames:
         terminal.say(
             f"Sending {counted(source.frames, 'frames')}: {source.frames * symbols / symbol_rate:,.1f} s on the air."

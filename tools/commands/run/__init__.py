@@ -37,7 +37,7 @@ def run(
     """Run a flowgraph from a TOML file. It ends when its streams do."""
     from psilink import blocks
     from psilink.tools.console import terminal
-    from psilink.tools.console.live import say_stages
+    from psilink.tools.console.live import use_stages
 
     from .running import run_and_report
 
@@ -50,7 +50,7 @@ def run(
     elif check:
         terminal.say(f"{file} is in order.")
     else:
-        say_stages(chosen)
+        use_stages(chosen)
         scope = None
         if page is not None:
             scope = blocks.Scope(graph, page or None, title=str(file), allow_host=allow_host or (), hold=hold)

@@ -12,13 +12,14 @@ from psilink.tools.console.options.reception import (
     MaxClock,
     MaxDrift,
     MaxOffset,
+    NoSync,
     RealTime,
     Risk,
     SwapIq,
     Timeout,
     Workers,
 )
-from psilink.tools.console.options.streams import ADDRESS_HELP, Format, Invert, Plan, Raw, Waveform, Wire
+from psilink.tools.console.options.streams import ADDRESS_HELP, Format, Invert, Plan, Raw, SyncWord, Waveform, Wire
 
 
 def rx(
@@ -66,6 +67,8 @@ def rx(
     lines: Annotated[bool, Option("--lines", help="Write each message as a line, as soon as it is decoded.")] = False,
     channel: Channel = None,
     plan: Plan = None,
+    sync_word: SyncWord = None,
+    no_sync: NoSync = False,
 ) -> None:
     """Decode a recording, a pipe or a socket. The gain and the noise level are estimated."""
     from psilink.blocks import Flowgraph
@@ -100,6 +103,8 @@ def rx(
         tune=tune,
         carrier=carrier,
         plan=plan,
+        sync_word=sync_word,
+        no_sync=no_sync,
         max_offset=max_offset,
         max_drift=max_drift,
         max_clock=max_clock,

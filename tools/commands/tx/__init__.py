@@ -13,7 +13,7 @@ from psilink.blocks.support.paths import check_files, is_ordinary
 from psilink.blocks.support.text import counted
 from psilink.blocks.support.units import NBIOT_SYMBOL_RATE
 from psilink.tools.console.options.channel import Bt
-from psilink.tools.console.options.streams import ADDRESS_HELP, Format, Invert, Plan, Raw, Waveform, Wire
+from psilink.tools.console.options.streams import ADDRESS_HELP, Format, Invert, Plan, Raw, SyncWord, Waveform, Wire
 
 
 def tx(
@@ -69,6 +69,7 @@ def tx(
     carrier: Annotated[
         float | None, Option(metavar="HZ", help="For hop: the plan's centre. The samples lie about it.")
     ] = None,
+    sync_word: SyncWord = None,
 ) -> None:
     """Encode a file, a pipe, lines or a socket's messages."""
     from psilink.blocks import IQ, SYMBOLS, Block, Flowgraph
@@ -90,6 +91,9 @@ def tx(
     if lines:
         settings["lines"] = True
     modulator: list[Block] = []
+    marker = [] if sync_word is None else [blocks.AddSyncWord(sync_word)]
+    if marker and waveform != Waveform.symbols:
+        raise InputError("--sync-word goes with --waveform symbols; a burst is found by its own pilots")
     if waveform != Waveform.symbols:
         is_audio = wants_audio(output, format, wire, tune)
         if waveform == Waveform.hop:
@@ -129,7 +133,8 @@ def tx(
         pace |= bool(symbol_rate) and (is_address(output) or not is_ordinary(Path(output)))
         sample_rate = real_number(symbol_rate or NBIOT_SYMBOL_RATE, "--symbol-rate", 0, 1e15)
         port = SYMBOLS
-        period = air_seconds = code.n / sample_rate
+        period = air_seconds = (code.n + sum(one.bits.size for one in marker)) / sample_rate
+        settings |= {"sync_word": sync_word} if marker else {}
 
     source = endpoints.payload_source(
         input,
@@ -159,7 +164,7 @@ def tx(
         )
     throttle = blocks.Throttle(1 / period if pace else 0)
     encoder = blocks.Encoder(code)
-    graph = Flowgraph().connect(*source, throttle, encoder, blocks.BpskMapper(), *modulator, sink)
+    graph = Flowgraph().connect(*source, throttle, encoder, *marker, blocks.BpskMapper(), *modulator, sink)
 
     try:
         graph.run()

@@ -3,8 +3,9 @@
 import numpy as np
 
 from psilink import blocks
-from psilink.blocks.codes import CmCode, PolarCode, load_code
+from psilink.blocks.codes import CmCode, MultilevelCode, PolarCode, load_code
 from psilink.blocks.codes.catalogue import warm_up
+from psilink.blocks.codes.frame_starts import StartEvidence
 from psilink.blocks.codes.multilevel.code import load_every_kernel
 from psilink.blocks.protocol import erasure
 from psilink.blocks.radio.detect import line_sums
@@ -30,6 +31,7 @@ def load_all() -> None:
     ):
         block.prepare()
     measure_esn0_db(bpsk([[0, 1]]), np.zeros((1, 2), np.uint8))
+    StartEvidence(dense := MultilevelCode.load("iot40")).quick(np.ones(dense.n, np.float32))
     line_sums.load_kernels()
     acquisition.load_kernels()
     one = np.ones((1, 1), np.uint8)

@@ -27,3 +27,4 @@ SwapIq = Annotated[bool, Option("--swap-iq", help="Exchange I and Q, which mirro
 RealTime = Annotated[
     bool, Option("--real-time", help="For a live radio: shed the weakest bursts rather than fall behind.")
 ]
+NoSync = Annotated[bool, Option("--no-sync", help="For symbols: take frames only where they are expected.")]

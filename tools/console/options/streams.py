@@ -27,3 +27,7 @@ Format = Annotated[
     str | None, Option(help=f"The sample type, where a name does not give it: {', '.join(SAMPLE_TYPES)}, wav.")
 ]
 Invert = Annotated[bool, Option("--invert", help="Negate the samples: GNU Radio's BPSK sends a 0 bit as -1.")]
+SyncWord = Annotated[
+    str | None,
+    Option(metavar="WORD", help="For symbols: the bits before each frame, as 0x1ACFFC1D, 0b0110 or pn:BITS."),
+]

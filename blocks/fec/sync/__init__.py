@@ -1,0 +1,1 @@
+"""Frame synchronisation: finding a code's frames in a stream of soft symbols."""

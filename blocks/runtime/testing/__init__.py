@@ -1,0 +1,1 @@
+"""check_block: the unit test of any block."""
