@@ -21,6 +21,7 @@ from ..polar.transform import transform_levels
 from ..profiles.profile import Profile
 from ..softbits import LN2
 from ..sparse.couplings import noise_scores
+from .hearing import Parts
 from .inner import AnyCouplings, inner_code, new_scratch
 from .stages import (
     Lists,
@@ -76,6 +77,7 @@ class Search:
         bounds = np.cumsum([0, *(level.n for level in profile.levels)])
         free = np.flatnonzero(np.diff(self.schedules[self.list_sizes[0]].free_before))
         self._outer = Outer(bounds, free, *map(int, astuple(profile.crc)))
+        self._parts = Parts.of(profile) if profile.diagonals is None and self.settings.risk < 1 else None
         self.rms = math.sqrt(8 * 10 ** (self.settings.ebn0_db / 10) * profile.payload_bits / profile.symbols)
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -179,9 +181,12 @@ class Search:
         return self._judge(llr, start.frames, Lists(done.words, done.scores, done.dropped), start.list_size)
 
     def _judge(self, llr: Floats, frames: Indices, lists: Lists, list_size: int) -> Verdict:
-        bits, passed, fits, odds = pick_winners(llr, frames, self.inner, self._outer, lists)
+        bits, paths, passed, fits, odds = pick_winners(llr, frames, self.inner, self._outer, lists)
         risk = self.settings.risk
         ok = passed & (fits != 0) if risk == 1 else is_believed(fits, odds, self.profile.payload_bits, risk)
+        is_crc_enough = list_size <= risk * 2.0**self.profile.crc.bits
+        if self._parts and not is_crc_enough:
+            self._parts.refuse_guesses(llr, frames, lists.words, paths, ok)
         if ok.all() or list_size == self.list_sizes[-1]:
             return Verdict(bits, ok, None)
         like_noise = ~passed & (fits < self.settings.give_up_below) & (list_size >= _GIVE_UP_FROM_LIST)

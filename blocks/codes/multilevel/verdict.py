@@ -39,6 +39,7 @@ class Winners(NamedTuple):
     """For each frame, the likeliest word that passes the CRC. If none does, the likeliest of all, at infinite odds."""
 
     payloads: Bits
+    paths: Indices  # its place in the list
     passed: Flags
     fits: Doubles  # its `agreement` with the frame
     odds: Doubles  # the log-odds that it is wrong
@@ -48,7 +49,7 @@ def pick_winners(llr: Floats, rows: Indices, inner: Dense | Sparse, outer: Outer
     """`rows` are the lists' frames in `llr`."""
     frames, paths, nodes = lists.words.shape
     payloads = np.empty((frames, outer.free.size - outer.crc_bits), np.uint8)
-    winners = Winners(payloads, np.empty(frames, bool), np.empty(frames), np.empty(frames))
+    winners = Winners(payloads, np.empty(frames, np.intp), np.empty(frames, bool), np.empty(frames), np.empty(frames))
     messages, valid = np.empty((paths, nodes), np.uint8), np.empty(paths, bool)
     _pick(read_only(llr), rows, inner, outer, lists, messages, valid, np.empty(ring_size(nodes), np.float32), winners)
     return winners
@@ -94,6 +95,7 @@ def _pick(
         credible = valid[winner] and score[winner] >= best - OUTSHONE_NATS
         for i in range(out.payloads.shape[1]):
             out.payloads[row, i] = messages[winner, i]
+        out.paths[row] = winner
         out.passed[row] = valid[winner]
         out.fits[row] = fit
         out.odds[row] = others - score[winner] if credible else math.inf
