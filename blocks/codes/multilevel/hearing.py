@@ -14,14 +14,21 @@ from ...support.kernels.jit import inline, kernel
 from ..acceptance import noise_threshold
 from ..profiles.profile import Profile
 
+# A part that holds its share of the frame's agreement, to within this many deviations, has not been taken.
+_CHANCE_SHORTFALL = 3.3
+
 
 class Parts(NamedTuple):
-    """The parts of a frame that must each stand clear of noise. Group 0 is the pilots, and group i is level i."""
+    """The parts of a frame that must each stand clear of noise, if they are weaker than the rest.
+
+    Group 0 is the pilots, and group i is level i.
+    """
 
     pilots: int
     bounds: Indices  # where each level starts, and where the last ends
     members: Flags  # (parts, groups): a part is all the symbols that touch its groups
     thresholds: Doubles
+    shares: Doubles  # of the frame's symbols
 
     @classmethod
     def of(cls, profile: Profile) -> Self:
@@ -31,11 +38,15 @@ class Parts(NamedTuple):
         chosen = [groups <= last for last in groups[1:-1]] + [groups == level for level in groups[2:]]
         # Noise has a try for each value of the part's bits, and either sign of the rest. The CRC stops most.
         tries = [int(part @ bits) + 1 - profile.crc.bits for part in chosen]
+        sizes = np.array([profile.pilots + 1, *(level.n for level in profile.levels)])
+        pairs = [math.comb(sizes.sum(), 2) - math.comb(sizes[~part].sum(), 2) for part in chosen]
+        unsent = [math.comb(sizes[0], 2) * part[0] for part in chosen]
         return cls(
             profile.pilots,
             np.cumsum([0, *(level.n for level in profile.levels)]),
             np.array(chosen, bool).reshape(-1, groups.size),
             np.array([noise_threshold(count, profile.decoder.risk) for count in tries]),
+            np.subtract(pairs, unsent) / profile.symbols,
         )
 
     def refuse_guesses(self, llr: Floats, rows: Indices, words: Bits, paths: Indices, ok: Flags) -> None:
@@ -54,6 +65,7 @@ def _refuse(
         for i in range(signs.size):
             signs[i] = 1 - 2 * np.int32(words[frame, paths[frame], i])
         _add_by_group(llr[rows[frame]], signs, parts.pilots, parts.bounds, sums)
+        whole = sums[0].sum() / math.sqrt(sums[1].sum())
         for part, members in enumerate(parts.members):
             correlation = energy = 0.0
             for first in range(members.size):
@@ -61,7 +73,9 @@ def _refuse(
                     if members[first] or members[second]:
                         correlation += sums[0, first, second]
                         energy += sums[1, first, second]
-            ok[frame] &= correlation > parts.thresholds[part] * math.sqrt(energy)
+            share = parts.shares[part]
+            even = whole * math.sqrt(share) - _CHANCE_SHORTFALL * math.sqrt(1 - share)
+            ok[frame] &= correlation > min(parts.thresholds[part], even) * math.sqrt(energy)
 
 
 @inline
