@@ -1,5 +1,8 @@
 """A code of the user's own: a class, an object, or their name as MODULE:CLASS."""
 
+import hashlib
+import inspect
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +31,7 @@ class UserCode:
             raise InputError(f"{name} must have whole numbers k and n above zero, not {code.k!r} and {code.n!r}")
         self.code, self.name = code, str(getattr(code, "name", name))
         self.k, self.n = int(code.k), int(code.n)
-        self.decoder_settings = getattr(code, "decoder_settings", "")
+        self.decoder_settings = f"{getattr(code, 'decoder_settings', '')} source {_source_digest(code)}".strip()
 
     @classmethod
     def load(cls, name: str) -> "UserCode":
@@ -76,6 +79,19 @@ def as_code(code: Any) -> Code:
 def names_a_users_code(name: str) -> bool:
     stem = name.partition(":")[0]
     return is_import_name(name) and stem not in (*RIVAL_FORMS, *shipped_profiles()) and not Path(name).exists()
+
+
+def _source_digest(code: Any) -> str:
+    """Of its own numbers, and its module's definitions and constants, so that no sweep resumes an edited decoder."""
+    module = inspect.getmodule(type(code))
+    members = vars(module) if module else {}
+    values = {name: one for name, one in members.items() if name.isupper()} | getattr(code, "__dict__", {})
+    texts = [f"{name} = {one}" for name, one in sorted(values.items()) if isinstance(one, int | float | str)]
+    for one in members.values():
+        if (inspect.isclass(one) or inspect.isfunction(one)) and inspect.getmodule(one) is module:
+            with suppress(OSError, TypeError):  # what was typed at a prompt has no source
+                texts.append(inspect.getsource(one))
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:8]
 
 
 def _called(name: str, function: Any, *arguments: Any) -> Any:

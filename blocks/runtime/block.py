@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..support.errors import InputError
 from .frames import Frames
 from .matching import InputMatcher
 from .ports import ANY, Port
@@ -210,6 +211,16 @@ class Block:
 
 def name_of(block: Block) -> str:
     return block.block_name or type(block).__name__
+
+
+def check_ports(block: Block) -> None:
+    for side in "inputs", "outputs":
+        ports = getattr(block, side)
+        if not isinstance(ports, Mapping) or not all(isinstance(port, Port) for port in ports.values()):
+            raise InputError(
+                f'the {side} of {name_of(block)} must be a dict of ports, as in {side} = {{"llr": LLR}}, with LLR '
+                "from psilink.blocks"
+            )
 
 
 def method_of(block: Block, name: str) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ from typing import Self
 
 from ..support.errors import InputError
 from ..support.text import nearest
-from .block import Block, Endpoint, name_of
+from .block import Block, Endpoint, check_ports, name_of
 
 
 class Wired:
@@ -60,6 +60,7 @@ class WiringError(InputError):
 
 def port_name(end: Endpoint, direction: str) -> str:
     """The input or output that an endpoint means."""
+    check_ports(end.block)
     ports = end.block.inputs if direction == "input" else end.block.outputs
     if not ports:
         raise WiringError(f"{name_of(end.block)} has no {direction}; check the order of the blocks in connect()")

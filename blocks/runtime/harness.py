@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.errors import InputError
 from ..support.notices import Notices
-from .block import Block, end_matching, is_done, method_of, name_of
+from .block import Block, check_ports, end_matching, is_done, method_of, name_of
 from .composite import Composite
 from .cutting import Cutter
 from .frames import Frames
@@ -61,6 +61,7 @@ def drive_batches(
 
 def input_names(block: Block, inputs: Sequence[Any]) -> list[str]:
     """The ports that these arrays are for."""
+    check_ports(block)
     if not sum(port.required for port in block.inputs.values()) <= len(inputs) <= len(block.inputs):
         missing = list(block.inputs)[len(inputs) :]
         fault = f"nothing is given for {missing[0]!r}" if missing else f"{len(inputs)} arrays are given"
@@ -68,8 +69,10 @@ def input_names(block: Block, inputs: Sequence[Any]) -> list[str]:
     return list(block.inputs)[: len(inputs)]
 
 
-def results(block: Block, feed: Feed, step: str = "process") -> Generator[tuple[str, Frames], None, None]:
-    """A block's whole life. Each batch is given as soon as the block has yielded it."""
+def results(
+    block: Block, feed: Feed, step: str = "process", pauses: bool = False
+) -> Generator[tuple[str, Frames], None, None]:
+    """A block's whole life. Each batch is given as soon as it is yielded. With `pauses`, it idles after each input."""
     if isinstance(block, Composite):
         yield from _CompositeRun(block).run(feed)
         return
@@ -82,6 +85,7 @@ def results(block: Block, feed: Feed, step: str = "process") -> Generator[tuple[
         for name, frames in feed:
             if len(frames) and not is_done(block):
                 yield from outputs.of(method_of(block, step)(name, _as_input(block, name, frames)))
+                yield from outputs.of(method_of(block, "idle")() if pauses else ())
         for name in block.inputs:
             yield from outputs.of(block.input_ended(name))
         yield from outputs.of(method_of(block, "flush")())

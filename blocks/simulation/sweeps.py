@@ -161,7 +161,8 @@ def _resumed(saved: SweepResult, asked: SweepResult, extend: bool, path: Path) -
     for curve in asked.curves:
         old = curves.setdefault(curve.name, curve)
         if (old.k, old.n, old.fingerprint, old.decoder) != (curve.k, curve.n, curve.fingerprint, curve.decoder):
-            raise refuse(f"its {old.name} was another code, or had another decoder or channel ({old.decoder})")
+            settings = f" ({old.decoder})" if old.decoder else ""
+            raise refuse(f"its {old.name} was another code, or had another decoder or channel{settings}")
         if not extend and set(old.points) != set(curve.points):
             raise refuse(f"its Eb/N0 values are {', '.join(f'{point:g}' for point in old.points)}", True)
         old.points = dict(sorted((curve.points | old.points).items()))

@@ -29,8 +29,8 @@ MIN_PAYLOAD_BITS, MAX_PAYLOAD_BITS = 16, 8192
 _NODES_PER_BIT = (1.7, 2.2)
 _FEWEST_NODES_PER_BIT = 1.15
 _MOST_LEVELS = 5
-# From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload.
-_OFFSETS_DB = {16: 0.8, 40: 0.37, 128: 0.0, 256: 0.0, 1024: -0.11, 4096: -0.17}
+# From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload. At 48 bits the CRC grows.
+_OFFSETS_DB = {16: 1.8, 40: 1.05, 47: 1.0, 48: 0.36, 64: 0.3, 128: 0.0, 256: 0.0, 1024: -0.11, 4096: -0.17}
 
 
 @dataclass(frozen=True)

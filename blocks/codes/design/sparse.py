@@ -35,8 +35,19 @@ _MOST_LEVELS = 6
 _SHARES = 200
 # A frame that has lost its opening has fewer direct symbols. That may cost it this much.
 _FADE_ALLOWANCE_DB = 0.1
-# From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload.
-_OFFSETS_DB = {16: 0.8, 40: 0.5, 128: 0.0, 256: -0.05, 1024: -0.2, 4096: -0.25, 16384: -0.25}
+# From `sc_threshold_db` to the measured Eb/N0 for FER 1e-2, by payload. At 48 bits the CRC grows.
+_OFFSETS_DB = {
+    16: 2.1,
+    40: 1.2,
+    47: 1.1,
+    48: 0.6,
+    64: 0.55,
+    128: 0.0,
+    256: -0.05,
+    1024: -0.2,
+    4096: -0.25,
+    16384: -0.25,
+}
 _DB = math.log(10) / 10
 
 

@@ -31,6 +31,7 @@ _PIECES = (
     "state that is not carried from piece to piece, such as a phase or a filter's history. "
     "If the block works on frames, give its port a length, as in IQ.of(64)"
 )
+_PAUSES = "an idle() that yields what it goes on holding, or resets what the next batch needs"
 _ROWS = "pieces that wait are joined as the rows of one batch, so take them in order, as with samples.ravel()"
 
 
@@ -79,6 +80,9 @@ class _Check:
         self.compare("on a second run", _CHANCE, self.whole(self.inputs))
         if self.inputs:
             self._cuts()
+        if self.inputs and type(self.block).idle is not Block.idle:
+            halves = [max(1, max(frames.data.size for frames in self.inputs.values()) // 2)]
+            self.compare("when its input pauses", _PAUSES, self._feed([1, 1], halves), pauses=True)
         if self.block.yields_new_arrays:
             self._new_arrays()
         if self.inputs and self.block.outputs and not why_not_stateless(self.block):
@@ -96,7 +100,7 @@ class _Check:
 
     def run(
         self, how: str, feed: Feed, block: Block | None = None,
-        *, is_in_place: bool = False, after: Callable[[Frames], object] | None = None,
+        *, is_in_place: bool = False, pauses: bool = False, after: Callable[[Frames], object] | None = None,
     ) -> Results:  # fmt: skip
         """A copy of each batch, taken as it is yielded. `after` then gets the batch itself."""
         block = block or self.make()
@@ -104,7 +108,7 @@ class _Check:
         outputs: Results = {}
         try:
             step = "process_in_place" if is_in_place else "process"
-            with closing(results(block, lent, step)) as batches:
+            with closing(results(block, lent, step, pauses)) as batches:
                 for name, frames in batches if block.inputs else _start_of(batches):
                     outputs.setdefault(name, []).append(_copy(frames))
                     if after:
@@ -144,7 +148,10 @@ class _Check:
         if name in self._streams() or not 0 < len(frames) < _FEWEST_FRAMES:
             return frames
         repeated = Frames.joined([frames] * -(-_FEWEST_FRAMES // len(frames)))
-        return Frames(repeated.data, frames.numbers[0] + np.arange(len(repeated)), repeated.tags)
+        data = repeated.data
+        if data.dtype.kind in "fc":  # equal frames would hide a mean over the batch
+            data = (data.T * 0.75 ** (np.arange(len(data)) // len(frames))).T.astype(data.dtype)
+        return Frames(data, frames.numbers[0] + np.arange(len(repeated)), repeated.tags)
 
     @staticmethod
     def whole(inputs: dict[str, Frames]) -> Feed:
@@ -202,7 +209,8 @@ class _Check:
             if not all(_PROBE in frames.tags for frames in batches):
                 raise self.fault(
                     f"claims to be {claim}, but drops the tags that keep workers in order",
-                    "new Frames, in place of frames.carrying(data)",
+                    "new Frames, in place of frames.carrying(data). An IqStream numbers its own pieces, so it cannot "
+                    "make this claim",
                 )
             taken = [int(number) for frames in batches for number in frames.tags[_PROBE]]
             if self.block.replicable and taken != turn[0][1].numbers.tolist():
@@ -246,7 +254,7 @@ class _Check:
                     return
         raise self.fault(
             f"claims that {parameter!r} is tunable, but changing it changes nothing",
-            "a value that is worked out from it once, in __init__",
+            "a value that is worked out from it once, in __init__; or an input on which it has no effect",
         )
 
 

@@ -94,6 +94,7 @@ FAULTY = [
     (block(IQ, work=lambda _, x: x * np.exp(0.1j * np.arange(x.shape[1]))), "in pieces of 1: .* sample 1 .* carried"),
     (block(IQ, work=rotate_each_row_alike, count=0), "three pieces to a batch"),
     (block(IQ, work=rotate, count=0, stateless=True), "stateless, but copies"),
+    (block(IQ, work=rotate, count=0, idle=lambda self: setattr(self, "count", 0) or ()), "when its input pauses"),
 ]
 SOUND = [
     block(work=refill, buffer=None),
@@ -164,3 +165,17 @@ def test_it_needs_a_way_to_make_fresh_blocks():
     for make in mapper, lambda: mapper, lambda: None:
         with pytest.raises(InputError, match="makes a fresh block"):
             check_block(make, [[0, 1]])
+
+
+def test_one_frame_is_enough_to_show_a_mean_over_the_batch():
+    with pytest.raises(AssertionError, match="one frame to a batch"):
+        check_block(block(work=lambda _, x: x - x.mean()), FRAMES[0])
+
+
+@pytest.mark.parametrize("inputs", [{"in": "symbols"}, [SYMBOLS]])
+def test_ports_that_are_declared_wrongly_are_named(inputs):
+    kind = block(inputs=inputs, work=double)
+    with pytest.raises(InputError, match="the inputs of Mine must be a dict of ports"):
+        check_block(kind, FRAMES)
+    with pytest.raises(InputError, match="the inputs of Mine must be a dict of ports"):
+        blocks.Flowgraph().connect(blocks.ArraySource(FRAMES, SYMBOLS), kind(), blocks.NullSink()).check()

@@ -1,5 +1,6 @@
 import codecs
 import csv
+import inspect
 import json
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from psilink.blocks.codes import load_code
 from psilink.blocks.simulation import Counts, Curve, SweepResult, open_workers, simulate, sweep
 from psilink.blocks.simulation.trial import FrameError, Trial, run_trial
 from support import PSILINK, alive, until
+from support.peers import finish
 
 CODE = "tbcc:40"
 
@@ -176,6 +178,15 @@ def test_a_users_class_or_object_sweeps_from_python_and_gives_the_textbook_rate(
     counts = curve.points[4]
     assert (curve.name, counts) == ("Repetition", simulate(Repetition(), 4, 2000))
     assert counts.fer_interval[0] < 1 - (1 - uncoded_ber(4)) ** 8 < counts.fer_interval[1]
+
+
+def test_a_users_code_is_not_resumed_once_its_decoder_has_been_edited(commands, tmp_path):
+    command = "sweep", "mine:Repetition", "--ebn0", 4, "--frames", 20, "--workers", 1
+    source = f"import numpy as np\n{inspect.getsource(Repetition)}"
+    for text, status in (source, 0), (f"# a remark\n{source}", 0), (source.replace("< 0", "> 0.0"), 2):
+        (tmp_path / "mine.py").write_text(text)
+        _, said = finish(commands.start(*command), status)
+    assert "had another decoder" in said
 
 
 def test_a_plot_is_returned_and_each_curve_has_its_own_bound_in_its_colour():
