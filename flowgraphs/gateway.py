@@ -90,6 +90,7 @@ class Gateway(_Receiving):
     def __init__(self, settings: GatewaySettings, input: Input | None = None) -> None:
         if settings.forward:
             raise InputError("a gateway keeps its frames; to `forward` them, make a Forwarder of these settings")
+        settings = gateway_parts.with_state(settings)
         super().__init__(settings, input)
         receivers = self.receivers
         self.devices = gateway_parts.devices(settings, receivers)
@@ -99,12 +100,13 @@ class Gateway(_Receiving):
         self.history = gateway_parts.history(settings)
         self.log = gateway_parts.log_file(settings, receivers)
         self.printer = gateway_parts.printer(settings, receivers)
-        self.mqtt = gateway_parts.mqtt_sink(settings, self.devices)
+        self.mqtt = gateway_parts.mqtt_sink(settings, receivers, self.devices)
         self.dashboard = gateway_parts.dashboard(settings, receivers, self.devices)
+        self._stamper = gateway_parts.stamper(receivers)
         self._is_open = False
 
         # The history and the log come first, so that whatever has been shown or published is in them.
-        steps = [gateway_parts.stamper(receivers), *(one for one in (self.fields, self.history, self.log) if one)]
+        steps = [self._stamper, *(one for one in (self.fields, self.history, self.log) if one)]
         self.connect(self.frames, self.depacketiser, *steps)
         self.readings: Block = steps[-1]
         self.connect(self.readings, self.printer or blocks.NullSink())
@@ -124,11 +126,15 @@ class Gateway(_Receiving):
     def open(self) -> None:
         """Take the state folder, and go on from what it holds. A run does this itself, unless it has been done."""
         if self.history and not self._is_open:
-            archive, self._is_open = self.history.open(), True
-            senders = archive.senders()
+            archive = self.history.open()
+            archive.check_kind(self.receivers.is_simulated)
+            senders, windows, self._is_open = archive.senders(), archive.windows(), True
             self.depacketiser.resume(senders)
-            if self.opener:
-                self.opener.checked.windows.update(archive.windows())
+            self._stamper.lateness.resume(windows, senders)
+            if self.opener and self.fields:
+                self.opener.checked.windows.update(windows)
+                self.opener.checked.recall = archive.sealed_data
+                self.fields.layouts.update(archive.layouts())
             if self.dashboard:
                 self.dashboard.resume(senders)
 
@@ -145,6 +151,8 @@ class Gateway(_Receiving):
         if self.mqtt:
             self.mqtt.replace_devices(self.devices)
         if self.dashboard:
+            if self.devices.has_keys:
+                self.dashboard.server.make_private()
             self.dashboard.devices = self.devices
         return len(self.devices)
 

@@ -92,9 +92,10 @@ def _simulation(asked: Reception, settings: GatewaySettings) -> Input:
         raise InputError(
             "--sample-rate, --tune and --listen describe an input; add --input, or leave them out to simulate"
         )
+    if settings.forward:
+        raise InputError("with no `input`, this would send simulated readings to a real gateway; add `input`")
     if (settings.devices or settings.state) and settings.sensors is None:
-        stored = f", and go into the history in {settings.state}" if settings.state else ""
-        logging.getLogger("psilink").warning(f"the readings are simulated{stored}; to receive real ones, add `input`")
+        logging.getLogger("psilink").warning("the readings are simulated; to receive real ones, add `input`")
     code = load_code(asked.profile or _SIMULATED_PROFILE, asked.list_size, asked.risk)
     asked, seed = _as_iq(asked, "the simulation"), settings.seed or 0
     field: blocks.SensorField

@@ -1,8 +1,8 @@
 """The gateway's blocks after its frames, each from the settings. A function gives None if its block is not wanted."""
 
-import logging
 import os
 import platform
+from dataclasses import replace
 from pathlib import Path
 
 from psilink import blocks
@@ -11,11 +11,12 @@ from psilink.blocks.protocol.state.history import FILE_NAME
 from psilink.blocks.support.errors import InputError
 from psilink.blocks.support.paths import check_files
 from psilink.blocks.support.text import read_text
-from psilink.blocks.transport.broker import parse_broker
+from psilink.blocks.transport.broker import Broker, parse_broker
 from psilink.blocks.transport.mqtt import check_paho
 
 from .gateway_receivers import Receivers
 from .gateway_settings import GatewaySettings, as_path
+from .gateway_state import folder_for_broker, folder_for_devices
 from .receiving.chain import depacketiser_for
 
 PAGE_PASSWORD_VARIABLE = "PSILINK_PAGE_PASSWORD"
@@ -26,14 +27,19 @@ def forwarder(settings: GatewaySettings) -> "blocks.FrameForwarder":
     return blocks.FrameForwarder(settings.forward, settings.name or platform.node() or "receiver")
 
 
+def with_state(settings: GatewaySettings) -> GatewaySettings:
+    """With the default folder, if one is needed and none is named."""
+    if settings.state or not settings.needs_state:
+        return settings
+    path = as_path(settings.devices)
+    return replace(settings, state=folder_for_devices(path) if path else folder_for_broker(_broker(settings)))
+
+
 def devices(settings: GatewaySettings, receivers: Receivers) -> Devices | None:
     from psilink.blocks.protocol.devices.reading import read_devices
 
     if path := as_path(settings.devices):
-        known = read_devices(path)
-        if not settings.state and any(device.key for device in known.by_name.values()):
-            logging.getLogger("psilink").warning("with no `state`, a message from before this run can be replayed")
-        return known
+        return read_devices(path)
     return next((one.source[0].devices for one in receivers.local if isinstance(one.source[0], blocks.Farm)), None)
 
 
@@ -53,7 +59,7 @@ def stamper(receivers: Receivers) -> blocks.ReadingStamper:
     if not receivers.is_single:
         return blocks.ReadingStamper()
     [input] = receivers.listeners
-    return blocks.ReadingStamper(input.centre_hz, input.name, input.needed_ebn0_db)
+    return blocks.ReadingStamper(input.centre_hz, input.name, input.needed_ebn0_db, simulated=receivers.is_simulated)
 
 
 def history(settings: GatewaySettings) -> "blocks.History | None":
@@ -61,13 +67,14 @@ def history(settings: GatewaySettings) -> "blocks.History | None":
         return None
     limits = {"keep_days": settings.keep_days, "keep_megabytes": settings.keep_megabytes}
     given = {name: limit for name, limit in limits.items() if limit is not None}
-    return blocks.History(folder, to_publish=bool(settings.mqtt), **given)
+    return blocks.History(folder, to_publish=bool(settings.mqtt), to_log=bool(settings.log), **given)
 
 
 def log_file(settings: GatewaySettings, receivers: Receivers) -> blocks.LogFile | None:
     if not (path := as_path(settings.log)):
         return None
-    log, state = blocks.LogFile(path), as_path(settings.state)
+    state = as_path(settings.state)
+    log = blocks.LogFile(path, state=state)
     others = [*_mqtt_files(settings), as_path(settings.devices), as_path(settings.page_password_file)]
     for one in receivers.listeners:
         others += [*(one.recording.files if one.recording else []), as_path(one.reception.plan)]
@@ -90,13 +97,20 @@ def _mqtt_files(settings: GatewaySettings) -> list[Path | None]:
     return [as_path(name) for name in (settings.mqtt_password_file, settings.mqtt_ca, settings.mqtt_cert)]
 
 
-def mqtt_sink(settings: GatewaySettings, devices: Devices | None) -> blocks.MqttSink | None:
+def _broker(settings: GatewaySettings) -> Broker:
+    assert settings.mqtt
+    password_file, authority, certificate = _mqtt_files(settings)
+    version = str(settings.mqtt_version or 5)
+    return parse_broker(settings.mqtt, password_file, authority, certificate, settings.mqtt_client_id, version)
+
+
+def mqtt_sink(settings: GatewaySettings, receivers: Receivers, devices: Devices | None) -> blocks.MqttSink | None:
     if not settings.mqtt:
         return None
     check_paho()  # now, and not after the kernels have been compiled
-    password_file, authority, certificate = _mqtt_files(settings)
+    broker = _broker(settings)
     return blocks.MqttSink(
-        parse_broker(settings.mqtt, password_file, authority, certificate, settings.mqtt_client_id),
+        replace(broker, topic=f"{broker.topic}-simulation") if receivers.is_simulated else broker,
         settings.mqtt_queue,
         state=as_path(settings.state),
         retain=settings.mqtt_retain,
@@ -123,12 +137,15 @@ def dashboard(settings: GatewaySettings, receivers: Receivers, devices: Devices 
         devices=devices,
         overdue=settings.overdue,
         password=_page_password(settings),
+        is_open=settings.open_page,
     )
 
 
 def _page_password(settings: GatewaySettings) -> str | None:
     if not (path := as_path(settings.page_password_file)):
-        return os.environ.get(PAGE_PASSWORD_VARIABLE) or None
+        if not os.environ.get(PAGE_PASSWORD_VARIABLE, "unset").strip():
+            raise InputError(f"{PAGE_PASSWORD_VARIABLE} is empty; put the page's password there, or unset it")
+        return os.environ.get(PAGE_PASSWORD_VARIABLE)
     if not (password := read_text(path, 1 << 15).partition("\n")[0]):
         raise InputError(f"the first line of {path} is empty; put the password there")
     return password

@@ -11,7 +11,7 @@ from psilink.blocks.support.paths import is_ordinary
 from psilink.blocks.transport.addresses import is_address
 
 from .gateway_input import Input, gateway_input
-from .gateway_settings import GatewaySettings
+from .gateway_settings import GatewaySettings, as_path
 
 _NAMED = re.compile(r"([^\W\d][\w -]{0,63})=(.+)", re.DOTALL)
 
@@ -31,7 +31,7 @@ class Receivers:
             self.local = [gateway_input(settings)]
         for name, input in () if only else given:
             if is_address(input) and "frames" in map(str.strip, input.split(",")):
-                self.remote.append(blocks.RemoteReceivers(input))
+                self.remote.append(blocks.RemoteReceivers(input, state=as_path(settings.state)))
             else:
                 one = gateway_input(replace(settings, input=input))
                 self.local.append(one._replace(name=self._unused(name or one.name)))
@@ -50,6 +50,10 @@ class Receivers:
     @property
     def is_single(self) -> bool:
         return len(self.listeners) == 1 and not self.remote
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(isinstance(one.source[0], blocks.SensorField) for one in self.local)
 
     @property
     def are_recordings(self) -> bool:

@@ -14,11 +14,16 @@ from .receiving.settings import ReceiverSettings
 # The settings that mean nothing without another.
 _DEPENDENTS = {
     "devices": ("allow_unknown", "home_assistant"),
-    "mqtt": ("mqtt_retain", "home_assistant"),
-    "state": ("keep_days", "keep_megabytes"),
+    "mqtt": ("mqtt_version", "mqtt_retain", "home_assistant"),
     "forward": ("name",),
 }
-_NOT_FOR_A_FORWARDER = "devices", "state", "log", "mqtt", "overdue", "page", "page_password_file", "hold"
+_CONTRADICTIONS = (
+    ("hold", "no_page", "has no page to keep up"),
+    ("state", "no_state", "keeps nothing"),
+    ("page_password_file", "open_page", "asks for no password"),
+    ("mqtt_retain", "home_assistant", "would take a retained reading for a fresh one"),
+)
+_NOT_FOR_A_FORWARDER = "devices", "state", "log", "mqtt", "overdue", "page", "page_password_file", "open_page", "hold"
 _DESCRIBING_SENDERS = "sensors", "profile", "waveform", "plan", "symbol_rate", "carrier", "devices"
 
 
@@ -47,7 +52,10 @@ class GatewaySettings(ReceiverSettings):
     overdue: float | None = None  # the seconds of silence after which a sender with no interval is overdue
 
     # The history
-    state: FileName | None = None  # a folder for readings, counts, accepted counters and what waits for MQTT
+    # A folder for readings, counts, accepted counters and what waits for MQTT. With `devices` or `mqtt`, the default
+    # is one in the user's own.
+    state: FileName | None = None
+    no_state: bool = False
     keep_days: float | None = None
     keep_megabytes: float | None = None
 
@@ -63,6 +71,7 @@ class GatewaySettings(ReceiverSettings):
     mqtt_ca: FileName | None = None
     mqtt_cert: FileName | None = None
     mqtt_client_id: str | None = None
+    mqtt_version: str | None = None  # 5, or 3.1.1
     mqtt_queue: int = 10_000
     mqtt_retain: bool = False
     home_assistant: bool = False
@@ -70,6 +79,7 @@ class GatewaySettings(ReceiverSettings):
     # The page
     page: str | int | None = None
     page_password_file: FileName | None = None
+    open_page: bool = False  # ask for no token
     no_page: bool = False
     allow_host: Sequence[str] = ()
     hold: bool = False  # keep it up after the run, until `gateway.dashboard.close()`
@@ -89,8 +99,11 @@ class GatewaySettings(ReceiverSettings):
                 raise InputError(f"`{given[0]}` goes with `{needed}`")
         if self.forward and (given := self._given(_NOT_FOR_A_FORWARDER)):
             raise InputError(f"with `forward`, this only passes frames on; give `{given[0]}` to the gateway instead")
-        if self.no_page and self.hold:
-            raise InputError("`hold` keeps the page up, so it cannot go with `no_page`")
+        for one, other, reason in _CONTRADICTIONS:
+            if len(self._given([one, other])) == 2:
+                raise InputError(f"`{one}` cannot go with `{other}`, which {reason}")
+        if (given := self._given(["keep_days", "keep_megabytes"])) and not (self.state or self.needs_state):
+            raise InputError(f"`{given[0]}` goes with `state`")
         if self.inputs and (self.sensors, self.seed) != (None, None):
             raise InputError("`sensors` and `seed` are for the simulation; leave out either them or `input`")
 
@@ -102,6 +115,10 @@ class GatewaySettings(ReceiverSettings):
     def is_demonstration(self) -> bool:
         """With no input, and nothing said of the senders."""
         return not self.inputs and not self._given(_DESCRIBING_SENDERS)
+
+    @property
+    def needs_state(self) -> bool:
+        return bool(self.inputs and (self.devices or self.mqtt)) and not self.no_state
 
     def _given(self, names: Sequence[str]) -> list[str]:
         return [name for name in names if getattr(self, name) is not None and getattr(self, name) is not False]

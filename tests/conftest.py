@@ -24,7 +24,8 @@ def iot128():
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(monkeypatch, tmp_path):
-    """So that no test writes into the checkout."""
+    """So that no test writes into the checkout, or into the user's own state."""
+    monkeypatch.setenv("XDG_STATE_HOME", f"{tmp_path}-state")
     monkeypatch.chdir(tmp_path)
 
 

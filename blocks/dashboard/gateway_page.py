@@ -22,7 +22,6 @@ from .figures import metrics
 from .monitor import ROWS, Monitor
 from .page_server import PAGE_FOLDER, PageBlock, PageServer
 from .sender_history import download, selection_of, sender_history
-from .sender_list import units_of
 
 if TYPE_CHECKING:
     from ..modem.burst_receiver import BurstFinder
@@ -72,6 +71,7 @@ class Dashboard(Monitor, PageBlock):
     The page is served from `open()`, or else from the start of the run. It closes at the end of the run; with `hold`,
     only at `close()`. Each sender's history is read from the folder `state`, or else kept in memory. It lists
     `devices` even before they are heard. One with no interval is overdue after `overdue` seconds, or by its own pace.
+    Where there are keys, or beyond loopback, it asks for its `password` or a token, unless it `is_open`.
     """
 
     def __init__(
@@ -87,6 +87,7 @@ class Dashboard(Monitor, PageBlock):
         devices: FileName | Devices | None = None,
         overdue: float | None = None,
         password: str | None = None,
+        is_open: bool = False,
     ) -> None:
         row_seconds = band.burst_seconds / band.hops / _ROWS_A_HOP if band and band.hops > 1 else None
         super().__init__(
@@ -94,9 +95,9 @@ class Dashboard(Monitor, PageBlock):
         )
         self.made_with[1].pop("password", None)  # so that no saved graph holds it
         self.hold, self.overdue = hold, overdue
-        self.devices = None if devices is None else devices_from(devices)
-        self.server = PageServer(page, allow_host, password)
         self._state = None if state is None else Path(state)
+        self.server = PageServer(page, allow_host, password, state=self._state, is_open=is_open)
+        self.devices = None if devices is None else devices_from(devices)
         self._history: Archive | None = None
         self._setup: dict[str, Any] = {"input": source, "profile": profile, "run": secrets.token_hex(8)}
         self._setup |= {"holds": hold, "keeps_history": state is not None}
@@ -108,6 +109,8 @@ class Dashboard(Monitor, PageBlock):
         from ..transport.web import Site
 
         self._history = self._history or Archive(self._state, is_gateway=False)
+        if (self.devices and self.devices.has_keys) or self._history.has_keys:
+            self.server.make_private()
         answers = {"update": self._update, "history": self._sender_history, "download": self._download}
         return Site(PAGE_FOLDER, lambda: PageFeed(self, self._setup).next_event, lambda: metrics(self), answers=answers)
 
@@ -128,9 +131,7 @@ class Dashboard(Monitor, PageBlock):
 
     def _sender_history(self, asked: Mapping[str, str]) -> "Answer":
         assert self._history
-        selection = selection_of(asked)
-        device = self.devices.by_sender.get(selection.sender or 0) if self.devices is not None else None
-        return _as_json(sender_history(self._history, selection) | {"units": units_of(device)})
+        return _as_json(sender_history(self._history, selection_of(asked)))
 
     def _download(self, asked: Mapping[str, str]) -> "Answer":
         from ..transport.web import Answer

@@ -59,7 +59,7 @@ class Heard(NamedTuple):
     reading: Record  # its latest
     ebn0_db: "array[float]"  # of its latest readings
     sequences: bytes  # of the same
-    time: float = 0.0  # of the latest, in seconds since 1970
+    time: float = 0.0  # of the latest, by the monotonic clock
     pace: float | None = None  # the usual seconds between its readings
 
 
@@ -115,9 +115,9 @@ class Monitor(Block):
             for sender, (counts, record, pace) in stored.items():
                 self.counts[sender] = SenderCounts().as_dict() | counts
                 if record:
-                    levels, heard_at = array("f", [record["ebn0_db"] or 0.0]), datetime.fromisoformat(record["time"])
+                    levels, ago = array("f", [record["ebn0_db"] or 0.0]), _age(datetime.fromisoformat(record["time"]))
                     sequences = bytes([_short_sequence(record["sequence"])])
-                    self.senders[sender] = Heard(_shortened(record), levels, sequences, heard_at.timestamp(), pace)
+                    self.senders[sender] = Heard(_shortened(record), levels, sequences, time.monotonic() - ago, pace)
 
     def wants(self, port: str) -> bool:
         return True
@@ -212,9 +212,14 @@ class Monitor(Block):
             before = self.senders.pop(reading.sender, None) or Heard({}, array("f"), b"")
             levels = before.ebn0_db[1 - HISTORY :] + array("f", [reading.ebn0_db or 0.0])
             sequences = before.sequences[1 - HISTORY :] + bytes([_short_sequence(reading.sequence)])
-            heard_at = reading.time.timestamp()
+            heard_at = time.monotonic() - _age(reading.time)
             pace = next_pace(before.pace, max(heard_at - before.time, 0)) if before.reading else None
-            self.senders[reading.sender] = Heard(record, levels, sequences, heard_at, pace)
+            latest = before if reading.late and before.reading else Heard(record, levels, sequences, heard_at, pace)
+            self.senders[reading.sender] = latest._replace(ebn0_db=levels, sequences=sequences)
+
+
+def _age(moment: datetime) -> float:
+    return max(time.time() - moment.timestamp(), 0)
 
 
 def _short_sequence(sequence: int | None) -> int:

@@ -1,19 +1,25 @@
 """Where a page is served, and its server's life."""
 
 import logging
+import re
+import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..protocol.state.database import default_state_folder, make_folder
 from ..runtime import Block
 from ..support.errors import InputError
+from ..support.paths import locked_folder, make_private
+from ..support.text import read_text, write_text
 from ..transport.hosts import DEFAULT_PAGE_PORT, is_loopback, split_url
 
 if TYPE_CHECKING:
     from ..transport.web import Site, WebServer
 
 PAGE_FOLDER = Path(__file__).with_name("page")
+TOKEN_FILE = "page.token"
 
 _FORM = f"a port, or a host and a port, such as 0.0.0.0:{DEFAULT_PAGE_PORT}"
 
@@ -21,14 +27,22 @@ _FORM = f"a port, or a host and a port, such as 0.0.0.0:{DEFAULT_PAGE_PORT}"
 class PageServer:
     """`page` is PORT or HOST:PORT. With None it is loopback's port 8433, or any free port if that is taken.
 
-    `allow_host` lists other names under which browsers reach it. With a `password`, they must give that.
+    `allow_host` lists other names under which browsers reach it. With a `password`, they must give that. With none,
+    a page that is beyond loopback, or has been made private, has a token in its address, unless it `is_open`. The
+    token is kept in the folder `state`, or else in the user's own.
     """
 
-    def __init__(self, page: str | int | None, allow_host: Sequence[str] = (), password: str | None = None) -> None:
+    def __init__(
+        self, page: str | int | None, allow_host: Sequence[str] = (), password: str | None = None,
+        *, state: Path | None = None, is_open: bool = False,
+    ) -> None:  # fmt: skip
+        if password is not None and not password.strip():
+            raise InputError("the page's password is empty; give one, or leave it out to get a token")
         self._host, self._port = _address("" if page is None else str(page))
         self._may_move = page is None
         self._names = [allow_host] if isinstance(allow_host, str) else list(allow_host)
-        self._password = password
+        self._password, self._state, self._is_open = password, state, is_open
+        self._token: str | None = None
         self._running = ExitStack()
         self.web: WebServer | None = None
 
@@ -37,20 +51,28 @@ class PageServer:
         from ..transport.web import PortInUse, WebServer
 
         if not self.web:
+            if not is_loopback(self._host):
+                self.make_private()
             try:
-                web = WebServer(site, self._host, self._port, self._names, self._password)
+                web = WebServer(site, self._host, self._port, self._names, self._password or self._token)
             except PortInUse:
                 if not self._may_move:
                     raise
-                web = WebServer(site, self._host, 0, self._names, self._password)
+                web = WebServer(site, self._host, 0, self._names, self._password or self._token)
             if not is_loopback(self._host):
                 logging.getLogger("psilink").warning(
-                    "the page's password crosses the network unencrypted; put a proxy with TLS in front of it"
-                    if self._password
-                    else f"the page has no password, so anyone who can reach {self._host} can read the messages"
+                    "the page's secret crosses the network unencrypted; put a proxy with TLS in front of it"
+                    if web.password
+                    else f"the page is open, so anyone who can reach {self._host} can read the messages"
                 )
             self.web = self._running.enter_context(web)
-        return self.web.url
+        return f"{self.web.url}?token={self._token}" if self._token else self.web.url
+
+    def make_private(self) -> None:
+        if not (self._password or self._token or self._is_open):
+            self._token = _kept_token(self._state or default_state_folder())
+            if self.web:
+                self.web.password = self._token
 
     def close(self) -> None:
         self._running.close()
@@ -82,6 +104,17 @@ class PageBlock(Block):
     def stop(self) -> None:
         if not self.hold:
             self.close()
+
+
+def _kept_token(folder: Path) -> str:
+    make_folder(folder)
+    with locked_folder(folder):
+        if not (path := folder / TOKEN_FILE).exists():
+            write_text(path, f"{secrets.token_hex(24)}\n", private=True)
+        make_private(path)
+        if not re.fullmatch(r"[\w-]{16,}", token := read_text(path, 1 << 10).strip(), re.ASCII):
+            raise InputError(f"{path} holds no token; remove it to get a new one")
+    return token
 
 
 def _address(page: str) -> tuple[str, int]:

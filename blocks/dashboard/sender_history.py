@@ -18,24 +18,26 @@ def selection_of(asked: Mapping[str, str]) -> Selection:
     """By `sender`, which may be none, and by the last so many `seconds`, which may be left out."""
     seconds = whole_number_in(asked, "seconds")
     sender = NO_SENDER if asked.get("sender") == "none" else whole_number_in(asked, "sender")
-    return Selection(sender=sender, since=time.time() - seconds if seconds else -math.inf, until=time.time() + 86_400)
+    return Selection(sender=sender, since=time.time() - seconds if seconds else -math.inf)
 
 
 def sender_history(history: ReadingHistory, selection: Selection) -> dict[str, Any]:
-    """Points are [milliseconds, value]: for each of the `fields`, and for `margin_db` and `ebn0_db`."""
+    """Points are [milliseconds, value]: for `margin_db`, `ebn0_db`, and each of the `fields` with its name and unit."""
     count = history.count(selection)
-    fields: dict[str, list[tuple[int, float]]] = {}
+    fields: dict[tuple[str, str], list[tuple[int, float]]] = {}
     link: dict[str, list[tuple[int, float]]] = {"margin_db": [], "ebn0_db": []}
     every = max(1, math.ceil(count / _MOST_POINTS))
     for record in history.records(selection, every=every):
         moment = round(1000 * datetime.fromisoformat(record["time"]).timestamp())
         for name, value in (record["values"] or {}).items():
-            if value is not None and (name in fields or len(fields) < _MOST_PLOTS):
-                fields.setdefault(name, []).append((moment, float(value)))
+            field = name, record.get("units", {}).get(name, "")
+            if value is not None and (field in fields or len(fields) < _MOST_PLOTS):
+                fields.setdefault(field, []).append((moment, float(value)))
         for name, points in link.items():
             points += [] if record.get(name) is None else [(moment, record[name])]
     latest = list(history.records(selection, last=_MOST_LISTED))[::-1]
-    return {"count": count, "every": every, "fields": fields, **link, "latest": latest}
+    series = [(name, points, unit) for (name, unit), points in fields.items()]
+    return {"count": count, "every": every, "fields": series, **link, "latest": latest}
 
 
 def download(history: ReadingHistory, selection: Selection, as_csv: bool) -> Iterator[str]:

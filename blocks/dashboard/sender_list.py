@@ -78,15 +78,11 @@ def loss_marks(sequences: Sequence[int], lost: int) -> list[int]:
     return marks[::-1]
 
 
-def units_of(device: Device | None) -> dict[str, str]:
-    return {field.name: field.unit for field in device.layout.fields if field.unit} if device and device.layout else {}
-
-
 def _everyone(monitor: Monitor) -> list[_Sender]:
     devices: dict[Any, Device] = monitor.devices.by_sender if monitor.devices is not None else {}
     with monitor.lock:
         senders, counts = dict(monitor.senders), dict(monitor.counts)
-    now, running = time.time(), monitor.status["seconds"]
+    now, running = time.monotonic(), monitor.status["seconds"]
     everyone = []
     for number in devices.keys() | senders.keys() | counts.keys():
         device, heard, own = devices.get(number), senders.get(number), counts.get(number, {})
@@ -109,7 +105,6 @@ def _row(one: _Sender) -> dict[str, Any]:
     return {
         "sender": one.number,
         "device": one.device and one.device.name,
-        "units": units_of(one.device),
         "reading": heard and heard.reading,
         "overdue": one.is_overdue,
         "delivered": one.counts.get("delivered", 0),

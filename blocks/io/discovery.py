@@ -1,13 +1,18 @@
 """Keeping Home Assistant's configs on the broker in step with the devices."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
+from typing import Any
 
+from ..protocol.devices.cayenne import CayenneLpp
 from ..protocol.devices.device import Device, Devices
-from ..protocol.devices.home_assistant import STATUS_TOPIC, Discovery, class_of, lpp_field
-from ..protocol.readings import Reading
+from ..protocol.devices.home_assistant import DEFAULT_OVERDUE_SECONDS, STATUS_TOPIC, Discovery, Owner, mark_of
+from ..protocol.devices.sensor_classes import kind_of
+from ..support.errors import RunError
 from ..support.notices import Notices
+from ..transport.presence import Messages
 
-Messages = Iterable[tuple[str, bytes]]
+_MOST_HEARD_FIELDS = 64  # anyone can send as a device that has no key
 
 
 class Announcer:
@@ -15,72 +20,67 @@ class Announcer:
 
     def __init__(self, discovery: Discovery, devices: Devices) -> None:
         self._discovery = discovery
-        self.subscriptions = [STATUS_TOPIC, discovery.pattern]
+        self.pattern, self.topic = discovery.pattern, STATUS_TOPIC
         self._notices = Notices("Home Assistant")
-        self._by_sender: dict[int, Device] = {}
-        self._configs: dict[str, bytes] = {}
-        self._heard_fields: dict[int, set[str]] = {}  # of the devices whose fields only their messages tell
-        self._kept: dict[str, int] = {}  # the senders of such fields' configs from before this run, by topic
+        self._devices: dict[int, Device] = {}
+        self._configs: dict[int, dict[str, bytes]] = {}  # by sender, and then by topic
+        self._heard_at: dict[int, dict[str, float]] = {}  # of the fields that only a device's messages tell
         self.replace(devices)
 
-    def everything(self) -> Messages:
-        return list(self._configs.items())
+    def begin(self, retained: Sequence[tuple[str, bytes]]) -> Messages:
+        """The broker's configs show what was removed while the gateway was down, and any other gateway's devices."""
+        owners = {topic: one for topic, config in retained if (one := self._discovery.owner_of(topic, config))}
+        ours = {self._discovery.gateway, *(one.gateway for one in owners.values() if self._is_present(one))}
+        if others := sorted({one.name for one in owners.values() if one.gateway not in ours}):
+            raise RunError(
+                f"another gateway has announced {', '.join(others[:3])} under the topic {self._discovery.topic}; give "
+                "this one a topic of its own, as in mqtt://HOST/shed, or delete those devices in Home Assistant"
+            )
+        for topic, owner in owners.items():
+            device = self._devices.get(owner.sender)
+            if device and isinstance(device.layout, CayenneLpp) and self._is_present(owner):
+                self._heard_at[owner.sender].setdefault(self._discovery.field_in(topic), time.monotonic())
+        for sender in self._heard_at:
+            self._update(sender)
+        configs = dict(self.answer(b"online"))
+        return [*((topic, b"") for topic in owners if topic not in configs), *configs.items()]
+
+    def answer(self, payload: bytes) -> Messages:
+        return [one for configs in self._configs.values() for one in configs.items()] if payload == b"online" else []
 
     def replace(self, devices: Devices) -> Messages:
-        before, self._configs, self._by_sender = self._configs, {}, devices.by_sender
-        for device in devices.by_sender.values():
+        self._devices = devices.by_sender
+        telling = [sender for sender, device in self._devices.items() if isinstance(device.layout, CayenneLpp)]
+        self._heard_at = {sender: self._heard_at.get(sender, {}) for sender in telling}
+        for device in self._devices.values():
             self._warn_of_classes(device)
-            self._configs |= self._configs_of(device)
-        gone = [topic for topic in [*before, *self._kept] if not self._is_wanted(topic)]
-        self._kept = {topic: sender for topic, sender in self._kept.items() if self._is_wanted(topic)}
-        changed = [(topic, config) for topic, config in self._configs.items() if before.get(topic) != config]
-        return [*((topic, b"") for topic in gone), *changed]
+        return [change for sender in {**self._configs, **self._devices} for change in self._update(sender)]
 
-    def before_reading(self, reading: Reading) -> Messages:
-        device = None if reading.sender is None else self._by_sender.get(reading.sender)
-        if not device or not _tells_its_fields(device) or not reading.values:
+    def before_reading(self, record: dict[str, Any]) -> Messages:
+        """A field that its device has stopped sending goes, or Home Assistant would show its last value for ever."""
+        if (sender := record["sender"]) not in self._heard_at or not record["values"] or record.get("late"):
             return []
-        known = self._heard_fields.setdefault(device.sender, set())
-        if reading.values.keys() <= known or len(known) >= 64:  # anyone can send as a device that has no key
-            return []
-        known.update(reading.values)
-        new = {topic: config for topic, config in self._configs_of(device).items() if topic not in self._configs}
-        self._configs |= new
-        return new.items()
+        before, now = self._heard_at[sender], time.monotonic()
+        patience = max(self._devices[sender].overdue_seconds or 0, DEFAULT_OVERDUE_SECONDS)
+        heard = {name: at for name, at in before.items() if now - at < patience} | dict.fromkeys(record["values"], now)
+        self._heard_at[sender] = dict(list(heard.items())[:_MOST_HEARD_FIELDS])
+        return [] if self._heard_at[sender].keys() == before.keys() else self._update(sender)
 
-    def answer(self, topic: str, payload: bytes, is_retained: bool) -> Messages:
-        """The broker's retained configs show which devices were removed while the gateway was down."""
-        if topic == STATUS_TOPIC:
-            return self.everything() if payload == b"online" and not is_retained else []
-        if (
-            not (is_retained and payload)
-            or topic in self._configs
-            or (sender := self._discovery.sender_of(topic)) is None
-        ):
-            return []
-        if not self._is_wanted(topic):
-            return [(topic, b"")]
-        self._kept[topic] = sender
-        return []
+    def _is_present(self, owner: Owner) -> bool:
+        device = self._devices.get(owner.sender)
+        return device is not None and (owner.mark == mark_of(device) if owner.mark else owner.name == device.name)
 
-    def _is_wanted(self, topic: str) -> bool:
-        sender = self._discovery.sender_of(topic)
-        device = None if sender is None else self._by_sender.get(sender)
-        return topic in self._configs or (device is not None and _tells_its_fields(device))
-
-    def _configs_of(self, device: Device) -> dict[str, bytes]:
-        heard = sorted(self._heard_fields.get(device.sender, ())) if _tells_its_fields(device) else []
-        return self._discovery.configs(device, map(lpp_field, heard))
+    def _update(self, sender: int) -> Messages:
+        before, now = self._configs.pop(sender, {}), {}
+        if device := self._devices.get(sender):
+            heard = filter(None, map(CayenneLpp().field, self._heard_at.get(sender, ())))
+            now = self._configs[sender] = self._discovery.configs(device, heard)
+        changed = [(topic, config) for topic, config in now.items() if before.get(topic) != config]
+        return [*((topic, b"") for topic in before if topic not in now), *changed]
 
     def _warn_of_classes(self, device: Device) -> None:
         for field in device.layout.fields if device.layout else ():
-            if field.device_class and not class_of(field):
+            if refused := kind_of(field).refused:
                 self._notices.count(
-                    "classes left out",
-                    f"it has no class {field.device_class!r} with the unit {field.unit!r}, so {device.name}'s "
-                    f"{field.name} goes without one",
+                    "classes left out", f"it has no {refused}, so {device.name}'s {field.name} goes without that"
                 )
-
-
-def _tells_its_fields(device: Device) -> bool:
-    return device.layout is not None and not device.layout.fields

@@ -6,16 +6,19 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..payloads.tags import heard_by_of, measures_of
 from ..protocol.forwarding import LONGEST_NAME, MOST_FRAMES, Forwarded, Report, is_name, pack_receipt, unpack_receipt
+from ..protocol.state.reports import KeptReports
 from ..runtime import BITS, STATUS, Block, Frames
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError, WireError
 from ..support.notices import Notices
+from ..support.paths import FileName
 from ..transport.forwarding import ForwardingSocket, forwarding_address
 
 NOT_FORWARDED = "frames not forwarded"
@@ -138,13 +141,18 @@ class RemoteReceivers(Block):
     """The frames that any number of `FrameForwarder`s send to `address`, each with the tag `heard_by`.
 
     It runs until the graph is drained. A receiver that falls silent is reported, and holds up no other.
+    With the folder `state` of the `History` after it, a frame is on the disk before it is acknowledged, and a copy of
+    what an earlier run has stored is dropped.
     """
 
     own_thread = True
     outputs = {"out": BITS}
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, *, state: FileName | None = None) -> None:
         self.address = forwarding_address(address, binds=True)
+        self.state = None if state is None else Path(state)
+        self._kept: KeptReports | None = None
+        self._left: list[Report] = []
         self._notices = Notices(self.address.endpoint)
         self._socket: ForwardingSocket | None = None
         self._remotes: OrderedDict[str, _Remote] = OrderedDict()
@@ -153,10 +161,15 @@ class RemoteReceivers(Block):
         self._count = 0
 
     def start(self) -> None:
+        if self.state:
+            self._kept = KeptReports(self.state)
+            self._left = list(self._kept.left())
         self._socket = ForwardingSocket(self.address, True, self._notices, self.stopping)
 
     def generate(self) -> Iterable[Frames]:
         assert self._socket
+        while self._left:
+            yield from self.read(self._left.pop(0), is_left=True)
         while True:
             for sender, *parts in self._socket.arrivals(wait=True):
                 try:
@@ -168,8 +181,8 @@ class RemoteReceivers(Block):
                 self._socket.send(sender, pack_receipt(report.run, self._expected[report.run]))
             self._note_absences()
 
-    def read(self, report: Report) -> Iterator[Frames]:
-        """The frames of a report that have not come before."""
+    def read(self, report: Report, is_left: bool = False) -> Iterator[Frames]:
+        """The frames of a report that have not come before. One that `is_left` is from an earlier run."""
         report = report._replace(receiver=self._name_of(report))
         remote = self._remotes.pop(report.receiver, None) or _Remote()
         remote.run = report.run
@@ -180,10 +193,17 @@ class RemoteReceivers(Block):
         for remembered in self._remotes, self._expected, self._renamed:
             if len(remembered) > _MOST_RECEIVERS:
                 remembered.popitem(last=False)
-        for frame in report.frames:
+        new = [frame for frame in report.frames if frame.number >= self._expected[report.run]]
+        if self._kept and new and not is_left:
+            self._kept.keep(report._replace(frames=new))
+        for frame in new:
             if frame.number >= self._expected[report.run]:
                 self._expected[report.run] = frame.number + 1
                 remote.frames += frame.payload is not None
+                if (is_left and not frame.payload) or (
+                    self._kept and self._kept.was_stored(frame, report.receiver, is_left)
+                ):
+                    continue
                 self._count += 1
                 bits = np.unpackbits(np.frombuffer(frame.payload or b"\0", np.uint8))
                 heard = {"receiver": report.receiver, "age": frame.age, **frame.measures}
@@ -192,6 +212,8 @@ class RemoteReceivers(Block):
     def stop(self) -> None:
         if self._socket:
             self._socket.close()
+        if self._kept:
+            self._kept.close()
 
     def losses(self) -> Mapping[str, int]:
         return self._notices.losses

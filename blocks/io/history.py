@@ -1,5 +1,6 @@
 """Readings to a state folder's database."""
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from itertools import islice
@@ -11,12 +12,13 @@ import numpy as np
 from ..payloads.messages import COUNTS
 from ..payloads.reading_frames import READINGS, readings_in
 from ..protocol.state.archive import Archive
+from ..protocol.state.reports import forget_reports
 from ..runtime import Block, Frames
 from ..support.checks import real_number
 from ..support.notices import Notices
 from ..support.paths import FileName
 
-KEEP_DAYS, KEEP_MEGABYTES = 400.0, 1000.0
+KEEP_MEGABYTES = 1000.0
 STORED_AS = "stored_as"  # the tag with a reading's number in the database
 
 _COMMIT_SECONDS = 0.05  # Readings that come faster than this share a write to the disk.
@@ -26,8 +28,9 @@ _TRIM_SECONDS = 60.0  # while no reading comes
 class History(Block):
     """Stores each reading in the folder `state`, with its counter, and only then passes it on. It drops a replay.
 
-    `counts` takes a `Depacketiser`'s, and may be left open. Readings older than `keep_days` are removed, and so are
-    the oldest beyond `keep_megabytes`. With `to_publish`, each is marked as waiting for the `MqttSink` of that folder.
+    `counts` takes a `Depacketiser`'s, and may be left open. The first readings are removed beyond `keep_megabytes`,
+    and any that are older than `keep_days`, if that is given. With `to_publish` and `to_log`, each is marked as waiting
+    for the `MqttSink` and the `LogFile` of that folder.
     """
 
     own_thread = True
@@ -40,12 +43,13 @@ class History(Block):
         self,
         state: FileName,
         *,
-        keep_days: float = KEEP_DAYS,
+        keep_days: float | None = None,
         keep_megabytes: float = KEEP_MEGABYTES,
         to_publish: bool = False,
+        to_log: bool = False,
     ) -> None:
-        self.state, self.to_publish = Path(state), to_publish
-        self.keep_days = real_number(keep_days, "`keep_days`", 1e-6, 1e6)
+        self.state, self.to_publish, self.to_log = Path(state), to_publish, to_log
+        self.keep_days = None if keep_days is None else real_number(keep_days, "`keep_days`", 1e-6, 1e6)
         self.keep_megabytes = real_number(keep_megabytes, "`keep_megabytes`", 1, 1e9)
         self.stored = self.removed = 0  # by this run
         self._notices = Notices(str(self.state))
@@ -81,7 +85,7 @@ class History(Block):
         if self._waiting or self._counts:
             batches, counts, self._waiting, self._counts = self._waiting, self._counts, [], {}
             readings = [reading for frames in batches for reading in readings_in(frames)]
-            numbers = iter(self.open().store(readings, counts, self.to_publish))
+            numbers = iter(self.open().store(readings, counts, self.to_publish, self.to_log))
             self._trim_due = 0.0
             yield from [self._stored(frames, list(islice(numbers, len(frames)))) for frames in batches]
             self._commit_due = time.monotonic() + _COMMIT_SECONDS
@@ -89,7 +93,8 @@ class History(Block):
             self._trim()
 
     def flush(self) -> Iterable[Frames]:
-        return self.idle()
+        yield from self.idle()
+        forget_reports(self.open())
 
     def stop(self) -> None:
         self.close()
@@ -108,7 +113,8 @@ class History(Block):
         return frames.tagged(**{STORED_AS: numbers})[np.array([number is not None for number in numbers], bool)]
 
     def _trim(self) -> None:
-        removed = self.open().trim(time.time() - 86_400 * self.keep_days, 1e6 * self.keep_megabytes)
+        oldest = time.time() - 86_400 * (self.keep_days or math.inf)
+        removed = self.open().trim(oldest, 1e6 * self.keep_megabytes)
         self.removed += removed.readings
         self._trim_due = 0.0 if removed.readings else time.monotonic() + _TRIM_SECONDS
         for _ in range(removed.unpublished):

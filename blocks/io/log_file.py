@@ -2,20 +2,25 @@
 
 import json
 import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
 from ..payloads.reading_frames import LINES, lines_in
-from ..protocol.readings import OPENING
+from ..protocol.readings import DECRYPTED, OPENING
+from ..protocol.state.backlog import LogBacklog
 from ..runtime import ANY, Block, Frames
 from ..support.errors import InputError
 from ..support.notices import Notices
-from ..support.paths import check_writable, is_ordinary
+from ..support.paths import FileName, check_writable, is_ordinary, make_private
+from ..support.text import counted
+from .history import STORED_AS
 
 TORN_SUFFIX = ".torn"
 
 _STRIDE = 1 << 16
+_NOTE_SECONDS = 1.0  # between telling the history what has been logged
 
 
 class LogFile(Block):
@@ -23,6 +28,8 @@ class LogFile(Block):
 
     So whatever was seen downstream is in the file. Lines reach the disk whenever the input pauses. If the file is
     moved away, a new one is begun. Half a line, which a power cut can leave, is moved to PATH.torn at the start.
+    With the folder `state` of the `History` before it, it first adds what an earlier run stored and did not log.
+    A file that gets a decrypted reading is made private.
     """
 
     own_thread = True
@@ -31,12 +38,16 @@ class LogFile(Block):
     slow_stop = True
     drain_on_failure = True
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: FileName, *, state: FileName | None = None) -> None:
+        self.path, self.state = Path(path), None if state is None else Path(state)
         check_writable(self.path)
         self._notices = Notices(str(self.path))
         self._file: IO[bytes] | None = None
-        self._is_synced = True
+        self._backlog: LogBacklog | None = None
+        self._caught_up: set[int] = set()  # these numbers in the history may still come as readings
+        self._logged: list[int] = []  # the numbers that the history has yet to hear of
+        self._note_due = 0.0
+        self._is_synced, self._is_private = True, False
         self._must_reopen = False
         self.lines = 0  # that this run has written
 
@@ -48,17 +59,23 @@ class LogFile(Block):
         if not is_ordinary(self.path):
             raise InputError(f"the log {self.path} must be an ordinary file; the same lines go to standard output")
         self._open()
+        if self.state:
+            self._backlog = LogBacklog(self.state)
+            self._catch_up(self._backlog.lines())
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         self._follow_rotation()
         good = frames[frames.ok]
-        for count, line in enumerate(lines_in(good)):
+        numbers = good.tags[STORED_AS] if self._backlog and STORED_AS in good.tags else [None] * len(good)
+        for count, (line, number) in enumerate(zip(lines_in(good), numbers, strict=True)):
             try:
-                self._append(line + b"\n")
+                if number not in self._caught_up:
+                    self._append(line + b"\n")
             except OSError:
                 yield good[:count]  # on a full disk too, what was written goes on
                 raise
             self.lines += 1
+            self._logged += [] if number is None else [int(number)]
         yield frames
 
     def idle(self) -> Iterable[Frames]:
@@ -66,13 +83,34 @@ class LogFile(Block):
             self._must_reopen = False
             self._follow_rotation()
         self._sync()
+        if time.monotonic() > self._note_due:
+            self._note_logged()
         return ()
 
     def stop(self) -> None:
-        if self._file:
-            with self._file:
-                self._sync()
-            self._file = None
+        try:
+            if self._file:
+                with self._file:
+                    self._sync()
+                self._note_logged()
+        finally:
+            if self._backlog:
+                self._backlog.close()
+            self._file = self._backlog = None
+
+    def _catch_up(self, lines: dict[int, bytes]) -> None:
+        assert self._file
+        self._file.seek(max(0, self._file.seek(0, os.SEEK_END) - sum(map(len, lines.values())) - _STRIDE))
+        present = set(self._file.read().splitlines())
+        if missing := [line + b"\n" for line in lines.values() if line not in present]:
+            self._append(b"".join(missing))
+            self._notices.count("catch-ups", f"added {counted(len(missing), 'readings')} that it lacked")
+        self._caught_up, self._logged = set(lines), list(lines)
+
+    def _note_logged(self) -> None:
+        if self._backlog and self._logged:
+            self._backlog.note_logged(self._logged)
+            self._logged, self._note_due = [], time.monotonic() + _NOTE_SECONDS
 
     def _sync(self) -> None:
         if self._file and not self._is_synced:
@@ -100,7 +138,7 @@ class LogFile(Block):
             return True
 
     def _open(self) -> None:
-        self._file = self.path.open("a+b", buffering=0)
+        self._file, self._is_private = self.path.open("a+b", buffering=0), False
         start = _start_of_last_line(self._file)
         self._file.seek(start)
         if not (opening := self._file.read(len(OPENING))):
@@ -111,6 +149,7 @@ class LogFile(Block):
             self._append(b"\n")
             return
         torn = self.path.with_name(self.path.name + TORN_SUFFIX)
+        torn.touch(0o600)
         with torn.open("ab") as aside:
             aside.write(tail + b"\n")
         self._file.truncate(start)
@@ -119,6 +158,9 @@ class LogFile(Block):
     def _append(self, lines: bytes) -> None:
         """In one write, with no buffer for a kill to lose. What a full disk cuts short is taken back."""
         assert self._file
+        if not self._is_private and DECRYPTED in lines:
+            make_private(self.path)
+            self._is_private = True
         written = 0
         self._is_synced = False
         try:

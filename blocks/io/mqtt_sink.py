@@ -1,5 +1,6 @@
 """Messages to an MQTT broker."""
 
+import json
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
@@ -10,10 +11,11 @@ from ..payloads.reading_frames import LINES, lines_in, readings_in
 from ..payloads.sealing import devices_from
 from ..payloads.tags import number_tag
 from ..protocol.devices.device import Devices
-from ..protocol.devices.home_assistant import Discovery
+from ..protocol.devices.home_assistant import Discovery, gateway_name
 from ..protocol.state.backlog import Backlog
 from ..runtime import Block, Frames
 from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from ..support.notices import BAD_FRAMES, Notices
 from ..support.paths import FileName
 from ..transport.broker import Broker, parse_broker
@@ -27,6 +29,7 @@ from .history import STORED_AS
 DROPPED = "messages not published"
 
 _CHECK_SECONDS = 0.01
+_RETRY_SECONDS = 60.0
 
 
 class MqttSink(Block):
@@ -34,8 +37,8 @@ class MqttSink(Block):
 
     `broker` is as in mqtts://user@host:8883/topic. The sink never waits for it during the run: it holds up to `queue`
     messages, and beyond that drops the oldest and counts them. At the end it waits until the broker has taken all, or
-    has taken none for `linger` seconds. A message that the broker refuses is dropped and counted, and holds up no
-    other.
+    has taken none for `linger` seconds. A message that the broker refuses holds up no other, and is tried again each
+    minute.
 
     With the folder `state` of the `History` before it, readings wait there instead, until a later run if need be.
     `retain` has the broker keep each sender's last reading. With `status`, it publishes online and offline under
@@ -61,13 +64,15 @@ class MqttSink(Block):
         self._abandoned: int | None = None  # until it has stopped
         self.state, self.retain = None if state is None else Path(state), retain
         self._backlog: Backlog | None = None
-        self._presence = Presence(self.broker.status_topic) if status or home_assistant is not None else None
+        self._retry_due = 0.0
         self._announcer: Announcer | None = None
-        if self._presence is not None and home_assistant is not None:
-            discovery = Discovery(self.broker.topic, self.broker.status_topic, overdue)
-            self._announcer = announcer = Announcer(discovery, devices_from(home_assistant))
-            self._presence.subscriptions = announcer.subscriptions
-            self._presence.on_connect, self._presence.on_message = announcer.everything, announcer.answer
+        if home_assistant is not None:
+            if retain:
+                raise InputError("Home Assistant would take a retained reading for a fresh one; leave out `retain`")
+            devices = devices_from(home_assistant)
+            discovery = Discovery(self.broker.topic, self.broker.status_topic, overdue, gateway_name(devices))
+            self._announcer = Announcer(discovery, devices)
+        self._presence = Presence(self.broker.status_topic, self._announcer) if status or self._announcer else None
 
     @property
     def published(self) -> int:
@@ -76,7 +81,7 @@ class MqttSink(Block):
     @property
     def held(self) -> int:
         with self._lock():
-            return len(self._outbox) + (self._backlog.unread if self._backlog else 0)
+            return self._outbox.active + self._outbox.refused + (self._backlog.unread if self._backlog else 0)
 
     def replace_devices(self, devices: Devices) -> None:
         """From any thread: announce the new ones to Home Assistant, and remove those that have gone."""
@@ -90,28 +95,38 @@ class MqttSink(Block):
 
     def start(self) -> None:
         self._backlog = Backlog(self.state) if self.state else None
-        self._connection = MqttConnection(self.broker, self._notices, self._outbox, self._note_refused, self._presence)
+        self._connection = MqttConnection(self.broker, self._notices, self._outbox, self._presence)
+        self._retry_due = time.monotonic() + _RETRY_SECONDS
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         self._bad_frames += int((~frames.ok).sum())
         frames = frames[frames.ok]
-        if self._announcer and self._connection and "reading" in frames.tags:
-            with self._lock():
-                for reading in readings_in(frames):
-                    self._connection.announce(self._announcer.before_reading(reading))
         if self._backlog and STORED_AS in frames.tags:
             self._backlog.note_stored(frames.tags[STORED_AS])
             return self.idle() if time.monotonic() > self._backlog.due else ()
-        for row, payload in enumerate(lines_in(frames)):
-            self.send(Letter(self.broker.topic_of(number_tag(frames, "sender", row)), payload, self.retain))
-        return ()
+        if "reading" in frames.tags:
+            for reading in readings_in(frames):
+                self._send_reading(reading.record())
+        else:
+            for row, payload in enumerate(lines_in(frames)):
+                self.send(Letter(self.broker.topic_of(number_tag(frames, "sender", row)), payload, self.retain))
+        return self.idle()
 
     def idle(self) -> Iterable[Frames]:
+        if self._connection and self._connection.error:
+            raise self._connection.error
+        with self._lock():
+            is_retry = bool(self._outbox.refused) and not self._outbox.active and time.monotonic() > self._retry_due
+            if is_retry:
+                self._outbox.try_again()
+                self._retry_due = time.monotonic() + _RETRY_SECONDS
         if self._backlog:
-            self._note_finished()
-            while self._outbox.has_room and (reading := self._backlog.take()):
-                number, sender, line = reading
-                self.send(Letter(self.broker.topic_of(sender), line.encode(), self.retain, number))
+            self._note_published()
+            if is_retry:
+                self._backlog.rewind()
+            while self._outbox.has_room and (stored := self._backlog.take()):
+                late = {"late": True} if stored.is_overtaken else {}
+                self._send_reading(json.loads(stored.line) | late, stored.number)
         return ()
 
     def send(self, letter: Letter) -> None:
@@ -123,14 +138,14 @@ class MqttSink(Block):
     def flush(self) -> Iterable[Frames]:
         assert self._connection
         waiting, deadline = -1, 0.0
-        while left := self.held + self._connection.announcements:
+        while left := self.held - self._outbox.refused + self._connection.announcements:
             if left != waiting:
                 waiting, deadline = left, time.monotonic() + self.linger
             is_kept = self._backlog and self._connection.has_failed and not self._connection.is_connected
             if is_kept or time.monotonic() > deadline or self.stopping.wait(_CHECK_SECONDS):
                 break
             self.idle()
-        return ()
+        return self.idle()
 
     def stop(self) -> None:
         if self._connection:
@@ -138,7 +153,7 @@ class MqttSink(Block):
         self._abandoned = 0 if self._backlog else self.held
         if self._backlog:
             with closing(self._backlog):
-                self._note_finished()
+                self._note_published()
 
     def losses(self) -> Mapping[str, int]:
         return {DROPPED: self._notices.losses[DROPPED] + (self._abandoned or 0), BAD_FRAMES: self._bad_frames}
@@ -154,16 +169,16 @@ class MqttSink(Block):
     def _lock(self) -> AbstractContextManager[object]:
         return self._connection.lock if self._connection else nullcontext()
 
-    def _note_finished(self) -> None:
+    def _note_published(self) -> None:
         assert self._backlog
         with self._lock():
-            numbers, self._outbox.finished_keys = self._outbox.finished_keys, []
+            numbers, self._outbox.published_keys = self._outbox.published_keys, []
         self._backlog.note_published(numbers)
 
-    def _note_refused(self, letter: Letter) -> None:
-        self._notices.losses[DROPPED] += 1
-        self._notices.count(
-            "refused messages",
-            f"the broker hangs up on a message of {len(letter.payload):,} bytes for {letter.topic}, so that is "
-            "dropped; raise the broker's limit on size",
-        )
+    def _send_reading(self, record: dict[str, Any], key: int | None = None) -> None:
+        assert self._connection
+        if self._announcer:
+            with self._lock():
+                self._connection.announce(self._announcer.before_reading(record))
+        retain = self.retain and not record.get("late")
+        self.send(Letter(self.broker.topic_of(record["sender"]), json.dumps(record).encode(), retain, key))

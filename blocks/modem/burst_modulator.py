@@ -21,7 +21,7 @@ class BurstModulator(Block):
 
     `waveform` is "iq", "msk" or "hop". For the last two, `bt` makes it GMSK, and `index` is the modulation index.
     Hop needs a `plan`, whose centre `carrier_hz` may move. Its gaps are longer if the plan's dwell limit needs that.
-    `symbol_rate` is by default 15,000, or 15,625 for hop.
+    `symbol_rate` is by default 15,625, or 15,000 for iq.
     """
 
     yields_new_arrays = True

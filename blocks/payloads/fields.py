@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from ..protocol.devices.device import Devices
+from ..protocol.devices.fields import is_same_layout
 from ..protocol.readings import Reading
 from ..runtime import BYTES, Block, Frames
 from ..support.errors import InputError
@@ -16,6 +17,8 @@ from ..support.paths import FileName
 from ..support.text import printable
 from .reading_frames import READINGS, frame_of, readings_in
 from .sealing import devices_from
+
+CHANGED_FIELDS = "readings of changed fields"
 
 
 class FieldEncoder(Block):
@@ -55,7 +58,8 @@ class FieldEncoder(Block):
 class FieldDecoder(Block):
     """Gives each reading the name of its `device`, and its `values` if that device has fields.
 
-    A message that does not fit them goes on with a `problem` instead. Set `devices` to replace them during a run.
+    A message that does not fit them goes on with a `problem` instead. So does one whose key has been used with other
+    fields, which is a loss. Set `devices` to replace them during a run.
     """
 
     yields_new_arrays = True
@@ -64,6 +68,7 @@ class FieldDecoder(Block):
 
     def __init__(self, devices: FileName | Devices) -> None:
         self.devices = devices_from(devices)
+        self.layouts: dict[str, str] = {}  # the `wire` that each key has been used with, by the key's name
         self._notices = Notices("FieldDecoder")
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
@@ -74,12 +79,26 @@ class FieldDecoder(Block):
         device = None if reading.sender is None else self.devices.by_sender.get(reading.sender)
         if not device:
             return reading
+        reading = reading._replace(device=device.name)
+        if not (layout := device.layout):
+            return reading
+        known = (device.use and device.use.wire) or self.layouts.get(reading.key_name or "")
+        if known and not is_same_layout(known, layout.wire):
+            problem = "its device's fields have changed since its key was first used"
+            cure = f"restore them, or run psilink device rekey {device.name} and give the sensor the new ones"
+            self._notices.count_loss(CHANGED_FIELDS, f"a message of {device.name} is given as hex: {problem}; {cure}")
+            return reading._replace(problem=problem)
         try:
-            values = device.layout.decode(reading.data) if device.layout else None
+            values = layout.decode(reading.data)
         except InputError as error:
             self._notices.count("misfits", f"a message of {device.name} is given as hex: {error}")
-            return reading._replace(device=device.name, problem=str(error))
-        return reading._replace(device=device.name, values=values)
+            return reading._replace(problem=str(error))
+        if reading.key_name:
+            self.layouts[reading.key_name] = layout.wire
+        return reading._replace(values=values, units=layout.units(values), layout=layout.wire)
+
+    def losses(self) -> Mapping[str, int]:
+        return self._notices.losses
 
 
 def _json_object(line: bytes) -> dict[str, object]:

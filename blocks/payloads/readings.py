@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..protocol.lateness import Lateness
 from ..protocol.readings import Reading
 from ..runtime import BYTES, Block, Frames
 from ..support.checks import real_number
@@ -20,7 +21,8 @@ class ReadingStamper(Block):
 
     `centre_hz` is the radio frequency of the input's centre. It is added to each message's frequency. `needed_ebn0_db`
     is the level from which bursts decode, and gives each reading its margin. A message that has the tag `heard_by`
-    gets all of these from there instead.
+    gets all of these from there instead. A reading that a newer one has overtaken is marked `late`, and with
+    `simulated` each says that it is.
     """
 
     yields_new_arrays = True
@@ -28,10 +30,12 @@ class ReadingStamper(Block):
     outputs = {"out": READINGS}
 
     def __init__(
-        self, centre_hz: float = 0.0, receiver: str | None = None, needed_ebn0_db: float | None = None
-    ) -> None:
+        self, centre_hz: float = 0.0, receiver: str | None = None, needed_ebn0_db: float | None = None,
+        *, simulated: bool = False,
+    ) -> None:  # fmt: skip
         self.centre_hz = real_number(centre_hz, "centre_hz", -1e13, 1e13)
-        self.receiver = receiver
+        self.receiver, self.simulated = receiver, simulated
+        self.lateness = Lateness()
         self._stamp = ReceiverStamp(receiver or "", centre_hz, needed_ebn0_db)
         self._bad_frames = 0
 
@@ -52,8 +56,14 @@ class ReadingStamper(Block):
                 levels = [{"receiver": one["receiver"], "ebn0_db": one.get("ebn0_db")} for one in heard_by]
                 known |= {"receiver": best["receiver"], "heard_by": levels}
             age = min(abs(one.get("age", 0)) for one in heard_by)  # so that one receiver alone cannot backdate it
+            if known["key_name"] and sequence is not None:
+                known["late"] = self.lateness.of_sealed(known["key_name"], sequence)
+            elif sender is not None:
+                known["late"] = self.lateness.of_plain(sender, age)
             decoded_at = datetime.now(UTC) - timedelta(seconds=min(age, 1e8))
-            reading = Reading(frames.data[row].tobytes(), decoded_at, sender, sequence, **known)
+            reading = Reading(
+                frames.data[row].tobytes(), decoded_at, sender, sequence, simulated=self.simulated, **known
+            )
             yield self._frame(reading, frames[row : row + 1])
 
     def losses(self) -> Mapping[str, int]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..protocol.device_inbox import CAUSES, REPLAYED, DeviceInbox
 from ..protocol.devices.device import Devices
+from ..protocol.devices.key_use import check_use, record_use
 from ..protocol.devices.reading import read_devices
 from ..protocol.inbox import PATIENCE_SECONDS, Message
 from ..protocol.messages import is_sealed, label_of
@@ -14,7 +15,7 @@ from ..protocol.sealing import check_frame_size, check_length, seal
 from ..protocol.sequences import REPEAT_SECONDS_AT_ZERO
 from ..protocol.state.archive import Archive
 from ..protocol.state.database import default_state_folder
-from ..protocol.state.sender_counter import SenderCounter, firmware_mark_path
+from ..protocol.state.sender_counter import SenderCounter
 from ..runtime import Frames, Output
 from ..support.errors import InputError
 from ..support.notices import Notices
@@ -44,12 +45,8 @@ class Sealer(Packetiser):
         self.state = default_state_folder() if state is None else Path(state)
         self._counter: SenderCounter | None = None
         self._notices = Notices("Sealer")
-        if firmware_mark_path(known.path, self.device.key).exists():
-            self._notices.count(
-                "shared keys",
-                f"psilink firmware has written the key of {device}. If a sensor has it, both use the same counters, "
-                "which gives their messages away; add another device to send as",
-            )
+        self._is_recorded = False
+        check_use(known.path, self.device, "tx")
 
     def check_counter(self) -> None:
         """Raises InputError if the counter has been lost. Call it to learn that before any sink opens its file."""
@@ -69,6 +66,9 @@ class Sealer(Packetiser):
         assert self._counter and self.device.key
         fitting = list(filter(self._fits, messages))
         counters = self._counter.reserve(len(fitting))
+        if fitting and not self._is_recorded:  # after the counter, so that a kill between them locks nobody out
+            self._is_recorded = True
+            record_use(self._devices_file, self.device, "tx")
         self.messages += len(fitting)
         for message, counter in zip(fitting, counters, strict=True):
             yield from seal(message, self._size, self.device.key, self.device.sender, counter)

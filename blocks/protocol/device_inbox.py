@@ -1,7 +1,7 @@
 """Frames to messages, for a receiver that knows its devices: it opens sealed ones, and refuses impostors."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..support.notices import Notices
@@ -12,20 +12,23 @@ from .replays import ROUND, ReplayWindow, SealedCounts
 from .sealed_pieces import SealedPieces
 from .sealing import Header, Key, read_sealed, unseal
 
-REPLAYED, BAD_TAG, NOT_SEALED, UNKNOWN_SENDER, NO_KEY, INCOMPLETE, UNCONFIRMED = CAUSES = (
-    "replayed", "bad tag", "not sealed", "unknown sender", "no key", "incomplete", "unconfirmed",
+REPLAYED, BAD_TAG, NOT_SEALED, UNKNOWN_SENDER, NO_KEY, INCOMPLETE, UNCONFIRMED, REUSED = CAUSES = (
+    "replayed", "bad tag", "not sealed", "unknown sender", "no key", "incomplete", "unconfirmed", "counter reused",
 )  # fmt: skip
 _EXPLANATIONS = {
-    REPLAYED: "has been heard before, or is too old",
+    REPLAYED: "has been heard before, or is too old. If its sensor counts from 0 again, run psilink device rekey",
     BAD_TAG: "does not match its key: it is forged, or the sender has another key",
     NOT_SEALED: "is not sealed, though that sender has a key",
     UNKNOWN_SENDER: "is from no known device",
     NO_KEY: "is sealed, and that device has no key here",
     INCOMPLETE: "lacks a piece",
     UNCONFIRMED: "has a counter far ahead, and no second message has confirmed that",
+    REUSED: "is new, under a counter that was used before. Its sensor counts from 0 again, or two share a key, which "
+    "gives their messages away; run psilink device rekey, and give the sensor its new key",
 }
 # A receiver that has lost track of a counter tries its upper bits in turn, this far. That is 8 million messages.
 _FAR_ROUNDS = 256
+_MOST_REMEMBERED = 20_000  # messages
 _FAR_BODIES = 8  # of the combinations of rival pieces
 
 
@@ -47,6 +50,9 @@ class DeviceInbox:
         self.unsaved: set[str] = set()
         self.rejections: Counter[str] = Counter()
         self.unknown: Counter[int | None] = Counter()  # frames, by sender
+        # What an earlier run delivered, by sender and counter
+        self.recall: Callable[[int, int], bytes | None] = lambda sender, counter: None
+        self._delivered: OrderedDict[tuple[str, int], int] = OrderedDict()  # hashes of the latest, by key and counter
         self._counts: defaultdict[str, SealedCounts] = defaultdict(SealedCounts)
         self._pieces = SealedPieces(plain.patience)
         self._far: dict[str, Opened] = {}  # by key: a message that waits for a second one
@@ -104,9 +110,15 @@ class DeviceInbox:
         else:
             self._pieces.note_counted(header)
         if not opened or not window.is_new(opened.counter):
-            return self._reject(REPLAYED if opened else BAD_TAG, header.sender)
+            return self._reject(self._why_not_new(key, opened) if opened else BAD_TAG, header.sender)
         believed = [opened] if opened.counter == counter else self._confirm(key, opened)
         return [self._accept(key, one) for one in believed]
+
+    def _why_not_new(self, key: Key, opened: Opened) -> str:
+        before = self._delivered.get((key.name, opened.counter))
+        if before is None and (stored := self.recall(opened.header.sender, opened.counter)) is not None:
+            before = hash(stored)
+        return REPLAYED if before in (None, hash(opened.data)) else REUSED
 
     def _give_up(self, header: Header) -> None:
         """Stray pieces of a message that has been delivered are only a repeat."""
@@ -134,6 +146,9 @@ class DeviceInbox:
         counts.note(window.highest, opened.counter, opened.header.restarted)
         window.accept(opened.counter)
         self.unsaved.add(key.name)
+        self._delivered[key.name, opened.counter] = hash(opened.data)
+        if len(self._delivered) > _MOST_REMEMBERED:
+            self._delivered.popitem(last=False)
         if stale := self._far.pop(key.name, None):  # it is no longer far, or was forged
             self._reject(UNCONFIRMED, stale.header.sender)
         shown = self.plain.counts_of(sender)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -31,14 +32,17 @@ def as_text(text: str) -> str:
 
 
 def csv_lines(records: Callable[[], Iterable[Record]]) -> Iterator[str]:
-    """With a column for each field. `records` is called twice: first for the fields' names."""
-    fields = list({name: None for record in records() for name in record.get("values") or ()})
-    headings = (f"values.{name}" if name in _FIRST + _LAST else name for name in fields)
-    yield _csv_line([*_FIRST, *map(as_text, headings), *_LAST])
+    """With a column for each field, or for each of its units if those differ. `records` is called twice."""
+    fields = list({field: None for record in records() for field in _values(record)})
+    names = Counter(name for name, _ in fields)
+    headings = (f"{name} ({unit})" if unit and names[name] > 1 else name for name, unit in fields)
+    yield _csv_line(
+        [*_FIRST, *(as_text(f"values.{one}" if one in _FIRST + _LAST else one) for one in headings), *_LAST]
+    )
     for record in records():
         cells = record | {name: as_text(record[name]) for name in ("device", "text", "problem") if record.get(name)}
         cells |= {"hex": f"0x{record['hex']}", "heard_by": as_text(" ".join(receivers_of(record)))}
-        values = record.get("values") or {}
+        values = _values(record)
         yield _csv_line([*map(cells.get, _FIRST), *map(values.get, fields), *map(cells.get, _LAST)])
 
 
@@ -53,6 +57,11 @@ def table_lines(records: Iterable[Record], name_width: int) -> Iterator[str]:
 
 def receivers_of(record: Record) -> list[str]:
     return [str(one["receiver"]) for one in record.get("heard_by") or ()]
+
+
+def _values(record: Record) -> dict[tuple[str, str], object]:
+    """By name and unit."""
+    return {(name, record.get("units", {}).get(name, "")): value for name, value in (record["values"] or {}).items()}
 
 
 def _said(record: Record) -> str:

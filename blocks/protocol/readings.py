@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 VERSION = 1
 OPENING = b'{"version": '  # of every line
+DECRYPTED = b'"authentic": true'  # in the line of a reading that was sealed
 
+_OCCASIONAL = "problem", "units", "late", "simulated"  # a line has these only where they say something
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 
@@ -29,13 +31,17 @@ class Reading(NamedTuple):
     margin_db: float | None = None  # of its Eb/N0, over that from which its bursts decode
     heard_by: list[dict[str, Any]] | None = None  # each `receiver` with its `ebn0_db`, the best first
     key_name: str | None = None  # by which a state folder knows its counter. It is in no line.
+    units: dict[str, str] | None = None  # of those `values` that have one
+    late: bool = False  # a newer reading of its sender came before it
+    simulated: bool = False
+    layout: str | None = None  # the `Layout.wire` of its `values`. It is in no line.
 
     @classmethod
     def from_line(cls, line: bytes) -> "Reading":
         record = json.loads(line)
         data = bytes.fromhex(record["hex"]) if "hex" in record else record["text"].encode()
         known = {name: record.get(name) for name in ("sender", "sequence", "ebn0_db", "frequency_hz", "seconds")}
-        known |= {name: record[name] for name in ("authentic", "device", "values", "problem") if name in record}
+        known |= {name: record[name] for name in ("authentic", "device", "values", *_OCCASIONAL) if name in record}
         known |= {"margin_db": record.get("margin_db"), "heard_by": record.get("heard_by") or None}
         known["receiver"] = known["heard_by"][0]["receiver"] if known["heard_by"] else None
         return cls(data, datetime.fromisoformat(record["time"]), **known)
@@ -63,7 +69,7 @@ class Reading(NamedTuple):
             "heard_by": [
                 {"receiver": one["receiver"], "ebn0_db": _rounded(one.get("ebn0_db"), 1)} for one in self.heard_by or ()
             ],
-            **({"problem": self.problem} if self.problem else {}),
+            **{name: value for name in _OCCASIONAL if (value := getattr(self, name))},
         }
 
 

@@ -67,6 +67,13 @@ def is_ordinary(path: Path) -> bool:
     return path != STANDARD_STREAM and (path.is_file() or not path.exists())
 
 
+def make_private(path: Path) -> None:
+    """If every user can use the file, then only its owner can from now on. Access for its group alone was meant."""
+    with suppress(FileNotFoundError, PermissionError):  # another's file is for its owner to share
+        if (mode := path.stat().st_mode) & stat.S_IRWXO:
+            path.chmod(mode & stat.S_IRWXU)
+
+
 def open_input(path: Path, stopping: threading.Event, timeout: float | None = None) -> io.BufferedReader:
     """A pipe that has been silent for `timeout` seconds ends there, with a warning."""
     if is_ordinary(path):

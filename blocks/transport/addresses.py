@@ -15,7 +15,7 @@ from ..support.errors import InputError
 
 PATTERNS = {"push": "push", "pull": "push", "pub": "pub", "sub": "pub", "rep": "rep", "req": "rep"}
 
-_SWITCHES = ("invert", "packed", "bitrev", "swapiq", "wait", "drop", "forever")
+_SWITCHES = ("invert", "packed", "bitrev", "swapiq", "wait", "drop", "forever", "open")
 _VALUES = ("wire", "key", "type", "rate", "secret", "allow")
 
 
@@ -37,6 +37,7 @@ class Address:
     allow: str | None = None  # CURVE: the peer's public key file; when binding, also a folder of them
     swapiq: bool = False  # I and Q change places
     rate: float | None = None  # samples a second, by which an input follows rx_time and rx_freq tags
+    open: bool = False  # frames or control may cross a network without keys
     skip: int = 0  # an input's first frame starts at this item; not an option of the text
 
     @property
@@ -47,6 +48,14 @@ class Address:
             return scheme == "ipc" or host in ("localhost", "lo") or ipaddress.ip_address(host).is_loopback
         except ValueError:
             return False
+
+    def check_keys(self, risk: str) -> None:
+        """`risk` is what anyone could do without them."""
+        if not (self.is_local or self.secret or self.open):
+            raise InputError(
+                f"anyone on the way to {self.endpoint} could {risk}; add ,secret=OUR.key_secret,allow=THEIR.key from "
+                "psilink keys, or ,open on a network that you trust"
+            )
 
 
 def is_address(text: str) -> bool:

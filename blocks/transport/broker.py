@@ -29,6 +29,7 @@ class Broker:
     authority: Path | None = None  # the certificates to trust, in place of the system's
     certificate: Path | None = None  # this client's own, with its key
     client_id: str | None = None  # a random one if None
+    version: str = "5"  # of MQTT
 
     def topic_of(self, sender: int | None) -> str:
         """Nothing from the air but a number goes into a topic."""
@@ -74,6 +75,7 @@ def parse_broker(
     authority: Path | None = None,
     certificate: Path | None = None,
     client_id: str | None = None,
+    version: str = "5",
 ) -> Broker:
     """The password is the file's first line, or else that of the environment.
 
@@ -107,8 +109,12 @@ def parse_broker(
         raise InputError(f"a password needs a user; write {parts.scheme}://USER@{parts.netloc}")
     if client_id is not None and not (client_id.isprintable() and 0 < len(client_id) <= 1000):
         raise InputError("`client_id` must be from 1 to 1000 printable characters")
+    if version not in ("5", "3.1.1"):
+        raise InputError("MQTT's `version` must be 5 or 3.1.1")
     port = parts.port or _PORTS[parts.scheme]
-    broker = Broker(parts.hostname, port, topic, user, password, is_encrypted, authority, certificate, client_id)
+    broker = Broker(
+        parts.hostname, port, topic, user, password, is_encrypted, authority, certificate, client_id, version
+    )
     if is_encrypted:
         broker.tls()
     return broker

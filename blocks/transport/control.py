@@ -20,16 +20,12 @@ _MOST_REQUEST_BYTES = 1 << 16
 
 
 class ControlSocket:
-    """Inside `with`, it takes changes for a flowgraph and gives its status. Beyond loopback it needs keys."""
+    """Inside `with`, it takes changes for a flowgraph and gives its status. Beyond loopback it wants keys."""
 
     def __init__(self, graph: Flowgraph, address: str) -> None:
         self._graph = graph
         self._address = _control_address(address)
-        if not self._address.is_local and not self._address.secret:
-            raise InputError(
-                f"anyone who can reach {self._address.endpoint} could change or stop the run; use 127.0.0.1, "
-                "or add ,secret=OUR.key_secret,allow=THEIR.key from psilink keys"
-            )
+        self._address.check_keys("change or stop the run")
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
 

@@ -16,10 +16,13 @@ _MOST_BYTES = 1 << 20  # of a message
 def forwarding_address(text: str, binds: bool) -> Address:
     """Of its options, only the keys and the direction mean anything here."""
     address = parse_address(",".join(word for word in text.split(",") if word.strip() != "frames"), bind=binds)
-    if address != Address(address.endpoint, bind=address.bind, secret=address.secret, allow=address.allow):
+    if address != Address(
+        address.endpoint, bind=address.bind, secret=address.secret, allow=address.allow, open=address.open
+    ):
         raise InputError(
-            f"{address.endpoint} carries forwarded frames; it takes only bind, connect, secret= and allow="
+            f"{address.endpoint} carries forwarded frames; it takes only bind, connect, open, secret= and allow="
         )
+    address.check_keys("forge or swallow readings")
     keys_of(address, bool(address.bind))
     return address
 

@@ -3,25 +3,25 @@
 import secrets
 import ssl
 import threading
-from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
-from ..support.errors import InputError
+from ..support.errors import InputError, RunError
 from ..support.notices import Notices
 from ..support.polling import POLL_SECONDS
 from .broker import Broker, explain_distrust
 from .hosts import is_loopback
-from .outbox import WINDOW, Letter, Outbox
-from .presence import OFFLINE, Presence
+from .mqtt_session import WINDOW, Limits, Session
+from .outbox import Outbox
+from .presence import OFFLINE, Messages, Presence
 
 _KEEPALIVE_SECONDS = 15
-_PRESENCE_TRIES = 3
-_NOT_AUTHORISED = 135  # the reason code with which a broker refuses a will
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.25, 8.0
-# By the reason code of a refusal.
+# Reason codes, from section 2.4 of MQTT 5.
+_WILL_REFUSALS = 135, 144, 154, 155  # not authorised; and the topic, retaining or the QoS is not supported
 _WAYS_IN = {
+    132: "; try `version` 3.1.1",
     133: "; give the id that it expects with `client_id`",
     134: "; check the user and the password",
     135: "; check the user and the password, and whether it expects a `client_id`",
@@ -36,24 +36,17 @@ def check_paho() -> None:
 class MqttConnection:
     """Publishes an outbox's messages at least once each, on a thread of its own. Hold `lock` to use the outbox.
 
-    `on_refused` is called, on that thread, with a message that the broker will not take. The messages of a `presence`
-    go before any others, and its status is the connection's last will.
+    The messages of a `presence` go before any others, and its status is the connection's last will.
     """
 
-    def __init__(
-        self, broker: Broker, notices: Notices, outbox: Outbox, on_refused: Callable[[Letter], None],
-        presence: Presence | None = None,
-    ) -> None:  # fmt: skip
-        self.is_connected = self.has_failed = False
-        self._presence = presence
-        self._announcing: set[int] = set()  # the presence's messages that are under way
-        self._presence_failures = 0  # connections in a row that it may have cost
-        self._is_unauthorised = False  # the broker's answer to this connection
-        self._has_doubted = False  # whether the presence got one more try, after a connection without it was taken
+    def __init__(self, broker: Broker, notices: Notices, outbox: Outbox, presence: Presence | None = None) -> None:
+        self.has_failed = False
+        self.error: RunError | None = None  # after which it has stopped
         self.lock = threading.RLock()
-        self._broker, self._notices, self._outbox, self._on_refused = broker, notices, outbox, on_refused
+        self._broker, self._notices, self._outbox, self._presence = broker, notices, outbox, presence
         self._client_id = broker.client_id or f"psilink{secrets.token_hex(8)}"
-        self._under_way: dict[int, Letter] = {}
+        self._session: Session | None = None
+        self._has_will = self._is_will_doubted = False  # of the connection that is being made
         self._fault: str | None = None
         self._closing = threading.Event()
         if broker.password and not broker.is_encrypted and not is_loopback(broker.host):
@@ -62,21 +55,19 @@ class MqttConnection:
         self._thread.start()
 
     @property
+    def is_connected(self) -> bool:
+        return self._session is not None
+
+    @property
     def announcements(self) -> int:
         """The presence's messages that the broker has yet to take. Before the first connection it is not 0."""
         with self.lock:
-            if self._presence is None or not self.is_connected:
-                return int(self._presence is not None and not self.has_failed)
-            return self._presence.waiting + len(self._announcing)
+            return self._session.announcements if self._session else int(bool(self._presence) and not self.has_failed)
 
-    def announce(self, messages: Iterable[tuple[str, bytes]]) -> None:
+    def announce(self, messages: Messages) -> None:
         with self.lock:
-            if self.is_connected and (presence := self._present()) is not None:
-                presence.add(messages)
-
-    def _present(self) -> Presence | None:
-        """A broker that allows only the readings' topics may refuse a will, or hang up. Readings then go alone."""
-        return self._presence if self._presence_failures < _PRESENCE_TRIES else None
+            if self._session:
+                self._session.announce(messages)
 
     def close(self) -> None:
         self._closing.set()
@@ -85,14 +76,15 @@ class MqttConnection:
     def _run(self) -> None:
         pause = _FIRST_RETRY_SECONDS
         while not self._closing.is_set():
-            if self._one_connection():
-                pause = _FIRST_RETRY_SECONDS
+            was_of_use = self._one_connection(has_will=self._presence is not None)
+            if self._is_will_doubted:  # a broker that allows only the readings' topics still gets those
+                was_of_use = self._one_connection(has_will=False)
+            pause = _FIRST_RETRY_SECONDS if was_of_use else min(2 * pause, _LONGEST_RETRY_SECONDS)
             self._closing.wait(pause)
-            pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
 
-    def _one_connection(self) -> bool:
+    def _one_connection(self, has_will: bool) -> bool:
         """Returns whether it was of any use. Each has a new client, so that paho sends nothing again by itself."""
-        published = self._outbox.published
+        published, self._has_will, self._is_will_doubted = self._outbox.published, has_will, False
         try:
             client = self._new_client()
             client.connect(self._broker.host, self._broker.port, _KEEPALIVE_SECONDS)
@@ -102,99 +94,103 @@ class MqttConnection:
         except (OSError, ValueError) as error:
             self._warn("failed connections", f"cannot connect ({getattr(error, 'strerror', None) or error})")
             return False
+        try:
+            self._serve(client)
+        except RunError as error:
+            self.error = error
+            self._closing.set()
+        except Exception as error:  # paho raises many kinds for a packet that it cannot read
+            self._warn("broken connections", f"the connection broke ({error})")
         with suppress(OSError):
-            while not self._closing.is_set() and not client.loop(POLL_SECONDS):
-                self._send_waiting(client)
-            if self.is_connected and (presence := self._present()) is not None:
-                client.publish(presence.status_topic, OFFLINE, retain=True)
             client.disconnect()
-        was_idle = self.is_connected and not self._under_way and not self._announcing
+        was_idle = self.is_connected and not self._outbox.active and not self.announcements
         self._note_hang_up()
         return was_idle or self._outbox.published > published
 
+    def _serve(self, client: Any) -> None:
+        while not self._closing.is_set() and not client.loop(POLL_SECONDS):
+            with self.lock:
+                if self._session:
+                    self._session.send_waiting()
+        if self._session:
+            self._session.say_offline()
+
     def _new_client(self) -> Any:
-        from paho.mqtt.client import Client
+        from paho.mqtt.client import Client, MQTTv5, MQTTv311
         from paho.mqtt.enums import CallbackAPIVersion
 
         broker = self._broker
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        protocol = MQTTv5 if broker.version == "5" else MQTTv311
+        client = Client(CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False)
         client.max_inflight_messages_set(WINDOW)
         if broker.user:
             client.username_pw_set(broker.user, broker.password)
         if broker.is_encrypted:
             client.tls_set_context(broker.tls())
-        if (presence := self._present()) is not None:
-            client.will_set(presence.status_topic, OFFLINE, qos=1, retain=True)
-            client.on_message = lambda _, __, message: self._on_message(presence, message)
-        client.on_connect = self._on_answer
-        client.on_publish = self._on_acknowledgement
+        if self._presence and self._has_will:
+            client.will_set(self._presence.status_topic, OFFLINE, qos=1, retain=True)
+        client.on_connect, client.on_disconnect = self._on_answer, self._on_farewell
+        client.on_publish, client.on_subscribe, client.on_message = (
+            self._on_receipt,
+            self._on_subscribed,
+            self._on_message,
+        )
         return client
 
-    def _send_waiting(self, client: Any) -> None:
-        with self.lock:
-            # The two kinds are never under way together, so that a hang-up is put down to the right one.
-            presence = self._presence
-            while presence and presence.waiting and len(self._announcing) < WINDOW and not self._under_way:
-                self._announcing.add(client.publish(*presence.take(), qos=1, retain=True).mid)
-            is_free = self.is_connected and not self._announcing and not (presence and presence.waiting)
-            letters = list(iter(self._outbox.take, None)) if is_free else []
-        for letter in letters:
-            self._under_way[client.publish(letter.topic, letter.payload, qos=1, retain=letter.retain).mid] = letter
-
     def _note_hang_up(self) -> None:
-        if self.is_connected:
+        if self.is_connected and not self._fault:
             self._warn("disconnections", "the broker has gone")
-        elif self._fault != "refusals":
-            self._warn("hang-ups", "the broker hung up; check whether it wants mqtts://, or `certificate`")
+        elif not self.is_connected and self._fault != "refusals" and not self._is_will_doubted:
+            advice = "check whether it wants mqtts://, `certificate`, or `version` 3.1.1"
+            self._warn("hang-ups", f"the broker hung up; {advice}")
         with self.lock:
-            if self._present() is None:
-                self._presence_failures = _PRESENCE_TRIES - 1 if self._has_doubted else 0
-            elif self._announcing or self._is_unauthorised:
-                self._presence_failures += 1
-            self._is_unauthorised = False
-            if self._presence is not None:
-                self._presence.end()
-            self.is_connected = False
-            self._under_way, self._announcing = {}, set()
-            if not self._closing.is_set() and (refused := self._outbox.hang_up()):
-                self._on_refused(refused)
+            self._session = None
+            self._outbox.hang_up()
 
     def _on_answer(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
-        if reason.is_failure:
-            self._is_unauthorised = reason.value == _NOT_AUTHORISED
+        if self._has_will and reason.value in _WILL_REFUSALS:
+            self._is_will_doubted = True
+        elif reason.is_failure:
             self._warn("refusals", f"the broker refuses the connection ({reason}){_WAYS_IN.get(reason.value, '')}")
-            return
+        elif not getattr(properties, "MaximumQoS", 1):
+            self._warn("refusals", "the broker gives no receipts; let it use QoS 1")
+            client.disconnect()
+        else:
+            self._begin(client, Limits.of(properties))
+
+    def _begin(self, client: Any, limits: Limits) -> None:
         if self._fault:
             self._notices.count("reconnections", "connected now")
+        if self._presence and not self._has_will:
+            cause = "refuses" if limits.retains else "retains nothing, so it has no"
+            self._notices.count("missing wills", f"the broker {cause} last will on {self._presence.status_topic}")
         self._fault = None
         with self.lock:
-            if (presence := self._present()) is not None:
-                if presence.subscriptions:
-                    client.subscribe([(topic, 0) for topic in presence.subscriptions])
-                presence.begin()
-            elif self._presence is not None and not self._has_doubted:
-                self._has_doubted = True  # the refusals may have had another cause, which is now mended
-                client.disconnect()
-                self._fault = "refusals"
-                return
-            elif self._presence is not None:
-                topic = self._presence.status_topic
-                self._notices.count(
-                    "plain connections", f"only readings are published; let this client use {topic} too"
-                )
-            self.is_connected = True
+            self._session = Session(client, limits, self._outbox, self._presence, self._note_refused)
 
-    def _on_message(self, presence: Presence, message: Any) -> None:
-        with self.lock, suppress(UnicodeDecodeError):
-            presence.add(presence.on_message(message.topic, message.payload, message.retain))
+    def _on_farewell(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if flags.is_disconnect_packet_from_server and reason.is_failure:
+            self._warn("dismissals", f"the broker has ended the connection ({reason})")
 
-    def _on_acknowledgement(self, client: Any, data: Any, number: int, *_: Any) -> None:
+    def _on_subscribed(self, client: Any, data: Any, number: int, *_: Any) -> None:
         with self.lock:
-            if number in self._under_way:
-                self._outbox.acknowledge(self._under_way.pop(number))
-            elif number in self._announcing:
-                self._announcing.remove(number)
-                self._presence_failures, self._has_doubted = 0, False
+            if self._session:
+                self._session.on_subscribed(number)
+
+    def _on_message(self, client: Any, data: Any, message: Any) -> None:
+        with self.lock, suppress(UnicodeDecodeError):
+            if self._session:
+                self._session.on_message(message.topic, message.payload, message.retain)
+
+    def _on_receipt(self, client: Any, data: Any, number: int, reason: Any, properties: Any) -> None:
+        with self.lock:
+            if self._session:
+                self._session.on_receipt(number, str(reason) if reason.is_failure else None)
+
+    def _note_refused(self, topic: str, reason: str) -> None:
+        self._notices.count(
+            "refused messages", f"the broker refuses a message for {topic} ({reason}); check its access list and limits"
+        )
 
     def _warn(self, kind: str, explanation: str) -> None:
         if not self._closing.is_set() and kind != self._fault:

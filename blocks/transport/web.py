@@ -8,6 +8,7 @@ import math
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
@@ -39,12 +40,16 @@ _LAST_QUESTION_SECONDS = 1.5
 _GUESS_SECONDS = 0.25  # after a wrong password, no other is looked at for so long
 _MOST_DOWNLOADS, _PIECES_AT_ONCE = 4, 500
 
+_COOKIE_DAYS = 365
+_REFUSAL = "Open the address that psilink printed, with its token. Or give its password, under any user name.\n"
+
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",  # the address may hold the token
     "Cache-Control": "no-cache",
     "Server": "psilink",
 }
@@ -78,8 +83,8 @@ class WebServer:
     """It listens once it is made, and answers inside `with`.
 
     A request must name the address that it arrived at, localhost, `host` or one of `names`. So another site cannot
-    read the page by pointing a name of its own at this machine. With a `password`, every request must give it, by
-    HTTP's basic scheme and with any user name.
+    read the page by pointing a name of its own at this machine. With a `password`, every request must give it: by
+    HTTP's basic scheme with any user name, as a bearer's token, or as `token` in the address. The last sets a cookie.
     """
 
     def __init__(
@@ -92,7 +97,7 @@ class WebServer:
         self.names = {name.lower().strip("[]") for name in ("localhost", "127.0.0.1", "::1", host, *names)}
         self.files = {path.name: path for path in site.folder.iterdir() if path.suffix in _TYPES}
         self.streams = 0
-        self.answering: dict[IOStream, None] = {}  # the connections whose answer has not left yet, oldest first
+        self.answering: dict[IOStream, deque[bytes]] = {}  # the answers that have not left yet, oldest first
         try:
             self._sockets = bind_sockets(port, host)
         except OSError as error:
@@ -147,6 +152,10 @@ class _BoundedServer(HTTPServer):
         super().handle_stream(stream, address)
 
 
+def _chunks(data: bytes) -> deque[bytes]:
+    return deque(data[first : first + _CHUNK_BYTES] for first in range(0, len(data), _CHUNK_BYTES))
+
+
 class _Handler(RequestHandler):
     @property
     def server(self) -> WebServer:
@@ -162,10 +171,10 @@ class _Handler(RequestHandler):
         connection: Any = self.request.connection
         return connection.stream
 
-    async def send(self, data: bytes) -> None:
-        """In chunks, each of which must leave in time. Raises StreamClosedError if the client is gone or dropped."""
-        for first in range(0, len(data), _CHUNK_BYTES):
-            self.write(data[first : first + _CHUNK_BYTES])
+    async def send(self, chunks: deque[bytes]) -> None:
+        """Each must leave in time. Raises StreamClosedError if the client is gone or dropped."""
+        while chunks:
+            self.write(chunks.popleft())
             if not (sent := self.flush()).done():
                 try:
                     await asyncio.wait_for(sent, STALLED_SECONDS)
@@ -174,21 +183,22 @@ class _Handler(RequestHandler):
                     raise StreamClosedError from None
             sent.result()
 
-    async def answer(self, content_type: str, data: bytes) -> None:
+    async def answer(self, content_type: str, chunks: deque[bytes]) -> None:
         """Only a few answers are held for slow clients. The oldest is dropped to make room."""
         answering = self.server.answering
         self.set_header("Content-Type", content_type)
-        self.set_header("Content-Length", len(data))
+        self.set_header("Content-Length", sum(map(len, chunks)))
         if len(answering) >= MOST_UNSENT_ANSWERS:
             oldest = next(iter(answering))
-            del answering[oldest]
+            answering.pop(oldest).clear()
             oldest.close()
-        answering[self.stream] = None
+        answering[self.stream] = chunks
         try:
             with suppress(StreamClosedError):
-                await self.send(b"" if self.request.method == "HEAD" else data)
+                await self.send(deque() if self.request.method == "HEAD" else chunks)
         finally:
             answering.pop(self.stream, None)
+            chunks.clear()  # a timeout's traceback would keep it until the next full collection
 
     async def prepare(self) -> None:
         arrived_at = self.stream.socket.getsockname()[0] if self.stream.socket else None
@@ -199,21 +209,34 @@ class _Handler(RequestHandler):
             self.set_header("WWW-Authenticate", 'Basic realm="psilink", charset="UTF-8"')
             self.set_header("Content-Type", "text/plain")
             with suppress(StreamClosedError):
-                await self.finish("This page needs its password. Any user name will do.\n")
+                await self.finish(_REFUSAL)
 
     async def _has_password(self, password: str) -> bool:
-        scheme, _, credentials = self.request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "basic":
+        # Cookies are shared by all of a host's ports, so each secret's has a name of its own.
+        name, cookie = (hmac.new(password.encode(), word, "sha256").hexdigest() for word in (b"name", b"cookie"))
+        name, given = f"psilink-{name[:4]}", self._given_password()
+        if (held := self.get_cookie(name)) is None and given is None:
             return False
+        is_held = hmac.compare_digest((held or "").encode(errors="replace"), cookie.encode())
         while (wait := self.server.refused_at + _GUESS_SECONDS - time.monotonic()) > 0:
             await asyncio.sleep(wait)
             if self.stream.closed():  # or guesses that were abandoned would keep the right password waiting
                 return False
-        with suppress(ValueError):
-            if hmac.compare_digest(base64.b64decode(credentials).partition(b":")[2], password.encode()):
-                return True
-        self.server.refused_at = time.monotonic()
-        return False
+        if not (is_held or hmac.compare_digest(given or b"", password.encode())):
+            self.server.refused_at = time.monotonic()
+            return False
+        if "token" in self.request.query_arguments:
+            self.set_cookie(name, cookie, expires_days=_COOKIE_DAYS, httponly=True, samesite="Lax")
+        return True
+
+    def _given_password(self) -> bytes | None:
+        if tokens := self.request.query_arguments.get("token"):
+            return tokens[-1]
+        scheme, _, credentials = self.request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() == "basic":
+            with suppress(ValueError):
+                return base64.b64decode(credentials).partition(b":")[2]
+        return credentials.encode("latin-1", "replace") if scheme else None
 
     def log_exception(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         if not isinstance(error, HTTPError):  # a bad request is the client's affair
@@ -224,7 +247,7 @@ class _Files(_Handler):
     async def get(self, name: str) -> None:
         if not (path := self.server.files.get(name or self.server.site.page)):
             raise HTTPError(404)
-        await self.answer(f"{_TYPES[path.suffix]}; charset=utf-8", path.read_bytes())
+        await self.answer(f"{_TYPES[path.suffix]}; charset=utf-8", _chunks(path.read_bytes()))
 
     head = get
 
@@ -233,7 +256,7 @@ class _Metrics(_Handler):
     async def get(self) -> None:
         if not self.server.site.metrics:
             raise HTTPError(404)
-        await self.answer(prometheus.CONTENT_TYPE, self.server.site.metrics().encode())
+        await self.answer(prometheus.CONTENT_TYPE, _chunks(self.server.site.metrics().encode()))
 
 
 class _Answers(_Handler):
@@ -246,7 +269,7 @@ class _Answers(_Handler):
             if answer.file_name:
                 await self._send_file(answer)
             else:
-                await self.answer(answer.content_type, "".join(answer.text).encode())
+                await self.answer(answer.content_type, _chunks("".join(answer.text).encode()))
         except (InputError, RunError):
             raise HTTPError(500, reason="The history cannot be read") from None
 
@@ -260,7 +283,7 @@ class _Answers(_Handler):
         try:
             with suppress(StreamClosedError):
                 while text := await asyncio.to_thread(lambda: "".join(islice(pieces, _PIECES_AT_ONCE))):
-                    await self.send(text.encode(errors="replace"))
+                    await self.send(_chunks(text.encode(errors="replace")))
         except (InputError, RunError):
             self.stream.close()  # so that half a file is not taken for the whole
         finally:
@@ -284,7 +307,7 @@ class _Events(_Handler):
             with suppress(StreamClosedError):
                 while True:
                     padding = " " * _PADDING_BYTES if server.streams >= MOST_STREAMS else ""
-                    await self.send(f"data: {next_event()}{padding}\n\n".encode())
+                    await self.send(_chunks(f"data: {next_event()}{padding}\n\n".encode()))
                     await asyncio.sleep(site.event_seconds or EVENT_SECONDS)
         finally:
             server.streams -= 1

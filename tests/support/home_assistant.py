@@ -21,9 +21,12 @@ async def main(configs, lines):
         assert config.keys() <= checked.keys(), "it has dropped a key that it does not know"
         checked["value_template"].hass = hass
         render = checked["value_template"].async_render_with_possible_json_value
-        states[config["name"]] = [render(line, "failed") for line in lines]
-    units = {kind: [unit or "" for unit in units] for kind, units in sensor.DEVICE_CLASS_UNITS.items()}
-    print(json.dumps({"states": states, "units": units, "binary": list(binary_sensor.BinarySensorDeviceClass)}))
+        states[config["name"]] = [render(line, "failed", {"this": {"state": "as it was"}}) for line in lines]
+    classes = {
+        kind: [sorted(unit or "" for unit in units), sorted(sensor.DEVICE_CLASS_STATE_CLASSES[kind])]
+        for kind, units in sensor.DEVICE_CLASS_UNITS.items()
+    }
+    print(json.dumps({"states": states, "classes": classes, "binary": list(binary_sensor.BinarySensorDeviceClass)}))
 
 asyncio.run(main(*json.load(sys.stdin)))
 """

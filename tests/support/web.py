@@ -3,13 +3,15 @@
 import json
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from prometheus_client.parser import text_string_to_metric_families
 
 
 @contextmanager
 def answer(url, path="/", method="GET", **headers):
+    if token := parse_qs(urlsplit(url).query).get("token"):
+        headers = {"Authorization": f"Bearer {token[0]}"} | headers
     with closing(HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
         connection.request(method, path, headers=headers)
         with connection.getresponse() as response:

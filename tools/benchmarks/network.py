@@ -108,7 +108,7 @@ class _Network:
 
     def a_day(self) -> Sample:
         def print_it() -> None:
-            with closing(ReadingHistory(self._state)) as stored:
+            with closing(ReadingHistory.existing(self._state)) as stored:
                 day = Selection("sensor7", since=time.time() - 86_400)
                 if len(list(csv_lines(lambda: stored.records(day)))) < 90:
                     raise RunError("the day's readings were not found, so their time means nothing")

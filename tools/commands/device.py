@@ -1,6 +1,7 @@
 """psilink device: keeping the devices file."""
 
 import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from psilink.blocks.protocol.devices.device import Device
 
 _FIELD_FORM = "NAME:TYPE[:SCALE[:UNIT[:OFFSET]]]"
+_NAMED_PART = r":(class|state_class)=([^:]*)"
 
 
 def device(
@@ -21,7 +23,12 @@ def device(
     devices: Annotated[Path, Option(metavar="FILE", help="The devices file.")] = Path("devices.toml"),
     sender: Annotated[int | None, Option(help="For add: its number on the air. [default: the next]")] = None,
     field: Annotated[
-        list[str] | None, Option(metavar=_FIELD_FORM, help="For add, once for each field: temperature:i16:0.01:°C.")
+        list[str] | None,
+        Option(
+            metavar=_FIELD_FORM,
+            help="For add, once for each field: temperature:i16:0.01:°C. For Home Assistant, "
+            "add :class=NAME or :state_class=NAME.",
+        ),
     ] = None,
     like: Annotated[
         str | None, Option(metavar="NAME", help="For add: give it this device's fields and interval.")
@@ -55,6 +62,7 @@ def device(
             devices, name, sender=sender, fields=fields, like=like, keyed=not plain, interval=interval
         ).named(name)
         say(f"Added {name} to {devices}, as sender {added.sender}{'' if plain else ', with a new key'}.")
+        _say_classes(added)
     elif action == "remove":
         say(f"Removed {name}; {devices} has {counted(len(editing.remove_device(devices, name)), 'devices')} left.")
     else:
@@ -63,8 +71,21 @@ def device(
     say("A running gateway reads the file again on SIGHUP.")
 
 
+def _say_classes(device: "Device") -> None:
+    from psilink.blocks.protocol.devices.sensor_classes import kind_of
+    from psilink.tools.console.terminal import say
+
+    for field in device.layout.fields if device.layout else ():
+        kind = kind_of(field)
+        if kind.refused:
+            say(f"warning: Home Assistant has no {kind.refused}, so there {field.name} goes without that")
+        elif kind.device_class == "energy" and not field.device_class:
+            say(f"Home Assistant will take {field.name} for a meter's total. For a battery, use class=energy_storage.")
+
+
 def _field_table(text: str) -> dict[str, Any]:
-    parts = text.split(":")
+    named = dict(re.findall(_NAMED_PART, text))
+    parts = re.sub(_NAMED_PART, "", text).split(":")
     keys = "name", "type", "scale", "unit", "offset"
     table: dict[str, Any] = {key: part for key, part in zip(keys, parts, strict=False) if part}
     try:
@@ -73,7 +94,7 @@ def _field_table(text: str) -> dict[str, Any]:
         parts = []
     if not 2 <= len(parts) <= 5:
         raise InputError(f"cannot read --field {text}; write {_FIELD_FORM}, such as temperature:i16:0.01:°C")
-    return table
+    return table | named
 
 
 def _number(text: str) -> float:

@@ -1,7 +1,6 @@
 """psilink firmware: a sensor's transmitter, in C."""
 
 import math
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -153,6 +152,7 @@ def _say_rules(transmitter: "Transmitter") -> None:
 
 
 def _device(path: Path, name: str | None, payload_bits: int) -> "Device":
+    from psilink.blocks.protocol.devices.key_use import check_use
     from psilink.blocks.protocol.devices.reading import read_devices
     from psilink.blocks.protocol.packets import frame_bytes
     from psilink.blocks.protocol.sealing import check_frame_size
@@ -163,23 +163,17 @@ def _device(path: Path, name: str | None, payload_bits: int) -> "Device":
     size = frame_bytes(payload_bits)
     if device.key:
         check_frame_size(size)
+        check_use(path, device, "firmware")
     return device
 
 
 def _note_key(device: "Device | None", path: Path | None) -> None:
     """Once it has been written out."""
-    from psilink.blocks.protocol.state.sender_counter import firmware_mark_path, mark_path
+    from psilink.blocks.protocol.devices.key_use import record_use
     from psilink.tools.console.terminal import say
     from psilink.tools.firmware.device import KEY_FILE
 
     if not (device and device.key and path):
         return
     say(f"{KEY_FILE} holds the key of {device.name}. Keep it out of version control, and put it into one sensor only.")
-    if mark_path(path, device.key).exists():
-        say(
-            "warning: psilink tx has sent with this key, and a sensor would repeat its counters; before you flash "
-            f"one, run psilink device rekey {device.name}, and then this command again"
-        )
-    with suppress(OSError):  # the mark only lets psilink tx warn
-        (mark := firmware_mark_path(path, device.key)).parent.mkdir(exist_ok=True)
-        mark.touch()
+    record_use(path, device, "firmware")

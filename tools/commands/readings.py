@@ -20,7 +20,9 @@ _TIME_HELP = "a time in UTC, such as 2026-05-01 or 2026-05-01T14:30, or an age, 
 
 
 def readings(
-    state: Annotated[Path, Option(metavar="FOLDER", help="The gateway's state folder.")],
+    state: Annotated[
+        Path | None, Option(metavar="FOLDER", help="The gateway's state folder. [default: that of your one gateway]")
+    ] = None,
     device: Annotated[str | None, Option(metavar="NAME", help="Only this device's readings.")] = None,
     sender: Annotated[int | None, Option(metavar="N", help="Only those of this sender's number.")] = None,
     since: Annotated[str | None, Option(metavar="TIME", help=f"From {_TIME_HELP}.")] = None,
@@ -35,8 +37,10 @@ def readings(
     """Print the readings that a gateway has stored, oldest first. The gateway may be running."""
     from psilink.blocks.protocol import reading_tables
     from psilink.blocks.protocol.state.history import ReadingHistory, Selection
+    from psilink.flowgraphs.gateway_state import only_folder
     from psilink.tools.console import terminal
 
+    state = state or only_folder()
     if logs:
         if as_json or as_csv or (device, sender, since, until, last) != (None,) * 5:
             raise InputError("--import stores a whole log; leave out the other options")
@@ -89,9 +93,7 @@ def _seconds(text: str | None, option: str, default: float) -> float:
 
 def _import(state: Path, logs: list[Path]) -> bool:
     """Returns whether every line was stored."""
-    from psilink.blocks.io.history import KEEP_DAYS
     from psilink.blocks.protocol.state.archive import Archive
-    from psilink.blocks.protocol.state.history import Selection
     from psilink.blocks.protocol.state.old_logs import import_log
     from psilink.blocks.support.paths import check_readable
     from psilink.tools.console.terminal import say
@@ -99,16 +101,12 @@ def _import(state: Path, logs: list[Path]) -> bool:
     for log in logs:
         check_readable(log)
     skipped = 0
-    with closing(Archive(state, is_gateway=False)) as archive:
+    with closing(Archive(state)) as archive:
+        archive.check_kind(simulated=False)
         for log in logs:
             outcome = import_log(archive, log)
             say(f"{log}: stored {counted(outcome.added, 'readings')}; {outcome.known:,} were there already.")
             if outcome.skipped:
                 say(f"Skipped {counted(outcome.skipped, 'lines')}: {'; '.join(outcome.faults)}.")
             skipped += outcome.skipped
-        if old := archive.count(Selection(until=time.time() - 86_400 * KEEP_DAYS)):
-            say(
-                f"warning: a gateway removes the {counted(old, 'readings')} from over {KEEP_DAYS:g} days ago, "
-                "unless you raise its --keep-days"
-            )
     return not skipped

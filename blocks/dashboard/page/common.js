@@ -18,7 +18,7 @@ export const colourOf = (sender) => (Number.isInteger(sender) ? `hsl(${(sender *
 
 export const withUnit = (value, unit) => (unit && typeof value === "number" ? `${value}\u00a0${unit}` : String(value));
 
-export function payloadOf({ values, text, hex }, units = {}) {
+export function payloadOf({ values, text, hex, units = {} }) {
   const fields = values && Object.entries(values).map(([name, value]) => `${name} ${withUnit(value, units[name])}`);
   return fields?.join(", ") ?? text ?? (hex === undefined ? "" : `0x${hex}`);
 }

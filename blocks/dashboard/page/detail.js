@@ -54,21 +54,21 @@ export class Detail {
   }
 
   show(found) {
-    const { latest, units } = found;
+    const { latest } = found;
     const last = latest[0] ?? this.rowOf(this.sender)?.reading;
     const notes = [`${count(found.count)} ${found.count === 1 ? "reading" : "readings"}`];
     if (found.every > 1) notes.push(`one in ${count(found.every)} is plotted`);
     if (!this.isKept) notes.push("only this run's latest, since the gateway has no --state");
     this.showName(last?.device ?? undefined);
     byId("detail-note").textContent = notes.join("; ");
-    byId("facts").replaceChildren(...(last ? factsOf(last, units) : []));
+    byId("facts").replaceChildren(...(last ? factsOf(last) : []));
     const link = found.margin_db.length ? ["link margin", found.margin_db, "dB"] : ["Eb/N0", found.ebn0_db, "dB"];
-    const series = [...Object.entries(found.fields).map(([name, points]) => [name, points, units[name]]), link];
+    const series = [...found.fields, link];
     byId("plots").replaceChildren(...series.filter(([, points]) => points.length).map((one) => plot(...one)));
     byId("past").replaceChildren(
       ...latest.map((reading) => {
         const line = element("li");
-        line.append(element("time", "", timeOf(reading.time)), element("bdi", "", payloadOf(reading, units)));
+        line.append(element("time", "", timeOf(reading.time)), element("bdi", "", payloadOf(reading)));
         return line;
       }),
     );
@@ -77,10 +77,10 @@ export class Detail {
 
 const timeOf = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
 
-function factsOf(reading, units) {
+function factsOf(reading) {
   const level = (db) => (db === null || db === undefined ? "" : `${db.toFixed(1)} dB`);
   const facts = [
-    ...Object.entries(reading.values ?? {}).map(([name, value]) => [name, withUnit(value, units[name]), "value"]),
+    ...Object.entries(reading.values ?? {}).map(([name, value]) => [name, withUnit(value, reading.units?.[name]), "value"]),
     ["text", reading.text, "whole"],
     ["problem", reading.problem, "whole"],
     ["bytes", reading.hex, reading.hex.length > 32 ? "whole" : ""],

@@ -72,7 +72,7 @@ function draw(sender, known) {
   row.style.setProperty("--colour", colourOf(sender.sender));
   set(".badge", nameOf(sender.sender));
   set(".device", sender.device ?? "");
-  set(".payload", reading ? payloadOf(reading, sender.units) : "");
+  set(".payload", reading ? payloadOf(reading) : "");
   set(".place", placeOf(reading));
   set(".level", level?.toFixed(1) ?? "–");
   set(".lost", count(sender.lost));

@@ -1,8 +1,12 @@
-"""Cayenne's Low Power Payload, in which each value says its own channel and type. Sizes are from myDevices' library."""
+"""Cayenne's Low Power Payload, in which each value says its own channel and type.
+
+The types are those of ElectronicCats' CayenneLPP 1.6 for Arduino, whose code takes voltage and current as signed.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ...support.errors import InputError
@@ -11,24 +15,47 @@ from .fields import Field, Value
 NAMES = "cayenne-lpp", "cayenne", "lpp"
 
 
-def _axes(type: str, scale: float) -> tuple[Field, ...]:
-    return tuple(Field(axis, type, scale) for axis in "xyz")
+def _one(type: str, scale: float = 1, unit: str = "", device_class: str = "") -> tuple[Field, ...]:
+    return (Field("", type, scale, 0, unit, device_class),)
 
 
+def _axes(scale: float, unit: str) -> tuple[Field, ...]:
+    return tuple(Field(axis, "i16", scale, unit=unit) for axis in "xyz")
+
+
+_PLACE = (
+    Field("latitude", "i24", 0.0001, unit="°"),
+    Field("longitude", "i24", 0.0001, unit="°"),
+    Field("altitude", "i24", 0.01, unit="m"),
+)
 # By its number on the air: a type's name, and its parts.
 _TYPES: dict[int, tuple[str, tuple[Field, ...]]] = {
-    0: ("digital_input", (Field("", "u8"),)),
-    1: ("digital_output", (Field("", "u8"),)),
-    2: ("analog_input", (Field("", "i16", 0.01),)),
-    3: ("analog_output", (Field("", "i16", 0.01),)),
-    101: ("illuminance", (Field("", "u16"),)),
-    102: ("presence", (Field("", "u8"),)),
-    103: ("temperature", (Field("", "i16", 0.1),)),
-    104: ("humidity", (Field("", "u8", 0.5),)),
-    113: ("accelerometer", _axes("i16", 0.001)),
-    115: ("barometer", (Field("", "u16", 0.1),)),
-    134: ("gyrometer", _axes("i16", 0.01)),
-    136: ("gps", (Field("latitude", "i24", 0.0001), Field("longitude", "i24", 0.0001), Field("altitude", "i24", 0.01))),
+    0: ("digital_input", _one("u8")),
+    1: ("digital_output", _one("u8")),
+    2: ("analog_input", _one("i16", 0.01)),
+    3: ("analog_output", _one("i16", 0.01)),
+    100: ("generic", _one("u32")),
+    101: ("illuminance", _one("u16", 1, "lx")),
+    102: ("presence", _one("u8")),
+    103: ("temperature", _one("i16", 0.1, "°C")),
+    104: ("humidity", _one("u8", 0.5, "%", "humidity")),
+    113: ("accelerometer", _axes(0.001, "g")),
+    115: ("barometer", _one("u16", 0.1, "hPa")),
+    116: ("voltage", _one("i16", 0.01, "V")),
+    117: ("current", _one("i16", 0.001, "A")),
+    118: ("frequency", _one("u32", 1, "Hz")),
+    120: ("percentage", _one("u8", 1, "%")),
+    121: ("altitude", _one("i16", 1, "m")),
+    125: ("concentration", _one("u16", 1, "ppm")),
+    128: ("power", _one("u16", 1, "W")),
+    130: ("distance", _one("u32", 0.001, "m", "distance")),
+    131: ("energy", _one("u32", 0.001, "kWh")),
+    132: ("direction", _one("u16", 1, "°")),
+    133: ("time", _one("u32", 1, "s")),
+    134: ("gyrometer", _axes(0.01, "°/s")),
+    135: ("colour", tuple(Field(name, "u8") for name in ("red", "green", "blue"))),
+    136: ("gps", _PLACE),
+    142: ("switch", _one("u8")),
 }
 _NUMBERS = {name: number for number, (name, _) in _TYPES.items()}
 _VALUE_NAME = re.compile(rf"({'|'.join(_NUMBERS)})_(0|[1-9][0-9]{{0,2}})(_[a-z]+)?")
@@ -42,23 +69,30 @@ class CayenneLpp:
     """
 
     fields: tuple[Field, ...] = ()  # none are known beforehand
+    wire = "[]"
+
+    def field(self, name: str) -> Field | None:
+        group = _group_of(name)
+        return _parts(*group)[name] if group else None
+
+    def units(self, names: Collection[str]) -> dict[str, str]:
+        return {field.name: field.unit for field in map(self.field, names) if field and field.unit}
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
         groups: dict[tuple[int, int], None] = {}
         for name in values:
-            match = _VALUE_NAME.fullmatch(name)
-            if not match or int(match[2]) > 255 or name not in _parts(int(match[2]), _NUMBERS[match[1]]):
+            if not (group := _group_of(name)):
                 raise InputError(
                     f"Cayenne LPP has no value {name[:40]!r}; write a type and a channel, as in temperature_1"
                 )
-            groups[int(match[2]), _NUMBERS[match[1]]] = None
+            groups[group] = None
         data = bytearray()
         for channel, number in groups:
             data += bytes([channel, number])
             for name, part in _parts(channel, number).items():
                 if name not in values:
                     raise InputError(f"{name} is missing")
-                data += replace(part, name=name).write(values[name]).to_bytes(part.bits // 8)
+                data += part.write(values[name]).to_bytes(part.bits // 8)
         return bytes(data)
 
     def decode(self, data: bytes) -> dict[str, Value]:
@@ -77,6 +111,15 @@ class CayenneLpp:
         return values
 
 
+@lru_cache(maxsize=1024)
 def _parts(channel: int, number: int) -> dict[str, Field]:
     name, parts = _TYPES[number]
-    return {f"{name}_{channel}_{part.name}".removesuffix("_"): part for part in parts}
+    named = (replace(part, name=f"{name}_{channel}_{part.name}".removesuffix("_")) for part in parts)
+    return {part.name: part for part in named}
+
+
+def _group_of(name: str) -> tuple[int, int] | None:
+    """A value's channel, and its type's number."""
+    match = _VALUE_NAME.fullmatch(name)
+    group = (int(match[2]), _NUMBERS[match[1]]) if match else None
+    return group if group and group[0] <= 255 and name in _parts(*group) else None

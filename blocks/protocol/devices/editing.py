@@ -20,8 +20,8 @@ from ...support.text import read_text
 from ...support.toml_files import parse_toml
 from ..messages import MAX_SENDER
 from ..sealing import KEY_BYTES
-from .device import Devices
-from .reading import MOST_BYTES, VERSION, check_name, parse_devices
+from .device import Device, Devices
+from .reading import MOST_BYTES, USE_DIGITS, VERSION, check_name, parse_devices
 
 Table = dict[str, dict[str, Any]]
 Edit = Callable[[str, Devices, Table], str]  # from the text to the new text; it changes the table to match
@@ -34,7 +34,7 @@ def add_device(
     path: Path, name: str, *, sender: int | None = None, fields: Any = None, like: str | None = None,
     keyed: bool = True, interval: float | None = None,
 ) -> Devices:  # fmt: skip
-    """By default it gets the number after the highest, and a random key. `like` names a device to copy."""
+    """By default it gets a number that no device has had, and a random key. `like` names a device to copy."""
 
     def edit(text: str, devices: Devices, table: Table) -> str:
         if check_name(name, "a device's name") in table:
@@ -48,6 +48,7 @@ def add_device(
             values["interval"] = int(seconds) if seconds % 1 == 0 else seconds
         table[name] = values
         lines = [f"[device.{_key_text(name)}]", *(f"{key} = {_value_text(value)}" for key, value in values.items())]
+        text = _with_next_sender(text, max(devices.next_sender, values["sender"] + 1))
         return text.rstrip("\n") + "\n\n" + "\n".join(lines) + "\n"
 
     return _edit(path, edit, may_create=True)
@@ -59,7 +60,7 @@ def remove_device(path: Path, name: str) -> Devices:
         for start, end in reversed(_places(text, name)):
             comments = [match[1] + "\n" for line in text[start:end].split("\n") if (match := _COMMENT.match(line))]
             text = text[:start] + "".join(comments) + text[end:]
-        return text
+        return _with_next_sender(text, devices.next_sender)
 
     return _edit(path, edit)
 
@@ -70,12 +71,41 @@ def rekey_device(path: Path, name: str) -> Devices:
     def edit(text: str, devices: Devices, table: Table) -> str:
         old = table[devices.named(name).name].get("key")
         new = table[name]["key"] = secrets.token_hex(KEY_BYTES)
+        text = _with_line(text, table, name, "used", None)
         if old:
             return re.sub(rf"""(?m)^([^#\n]*\bkey["']?\s*=\s*["']){re.escape(old)}""", rf"\g<1>{new}", text)
-        at = next(((text + "\n").index("\n", start) + 1 for start, _ in _places(text, name)), 0)
-        return f'{text[:at]}key = "{new}"\n{text[at:]}'
+        return _with_line(text, table, name, "key", new)
 
     return _edit(path, edit)
+
+
+def note_use(path: Path, device: Device, by: str) -> None:
+    """Write down that its key is in use by "tx" or by "firmware", and with which fields."""
+    assert device.key
+    words = " ".join([by, device.key.name[:USE_DIGITS], *([device.layout.wire] if device.layout else [])])
+    _edit(path, lambda text, devices, table: _with_line(text, table, devices.named(device.name).name, "used", words))
+
+
+def _with_line(text: str, table: Table, name: str, key: str, value: str | None) -> str:
+    """With this line under a device's heading, in place of any that it had."""
+    if table[name].pop(key, None) is not None:
+        for start, end in reversed(_places(text, name)):
+            text = text[:start] + re.sub(rf"(?m)^[ \t]*{key}[ \t]*=.*\n?", "", text[start:end]) + text[end:]
+    if value is None:
+        return text
+    table[name][key] = value
+    at = next(((text + "\n").index("\n", start) + 1 for start, _ in _places(text, name)), 0)
+    quoted = f"'{value}'" if '"' in value and "'" not in value else _value_text(value)
+    return f"{text[:at]}{key} = {quoted}\n{text[at:]}"
+
+
+def _with_next_sender(text: str, number: int) -> str:
+    """So that a removed device's number, with its history and its topic, never goes to another."""
+    text, found = re.subn(r"(?m)^([ \t]*next_sender[ \t]*=[ \t]*)[-+\w]+", rf"\g<1>{number}", text, count=1)
+    version = re.search(r"""(?m)^[ \t]*["']?version\b.*\n?""", text)
+    if found or not version:
+        return text
+    return f"{text[: version.end()].rstrip(chr(10))}\nnext_sender = {number}\n{text[version.end() :]}"
 
 
 def _edit(path: Path, edit: Edit, may_create: bool = False) -> Devices:
@@ -116,8 +146,7 @@ def _places(text: str, name: str) -> list[tuple[int, int]]:
 
 
 def _free_sender(devices: Devices) -> int:
-    after = max(devices.by_sender, default=0) + 1
-    free = (number for number in (after, *range(MAX_SENDER + 1)) if number <= MAX_SENDER)
+    free = (number for number in (devices.next_sender, *range(MAX_SENDER + 1)) if number <= MAX_SENDER)
     if (sender := next((number for number in free if number not in devices.by_sender), None)) is None:
         raise InputError(f"all {MAX_SENDER + 1:,} sender numbers are taken; remove a device")
     return sender

@@ -1,9 +1,10 @@
 """A message as named numbers. Fields follow each other bit by bit, highest bit first, and zeros fill the last byte."""
 
+import json
 import math
 import re
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -42,6 +43,7 @@ class Field:
     offset: float = 0
     unit: str = ""
     device_class: str = ""
+    state_class: str = ""
 
     @cached_property
     def bits(self) -> int:
@@ -114,6 +116,16 @@ class FieldList:
         self.bits = sum(field.bits for field in fields)
         self.size = -(-self.bits // 8)
 
+    @cached_property
+    def wire(self) -> str:
+        """All that turns its bits into named numbers."""
+        return json.dumps(
+            [[one.name, one.type.replace("float", "f"), float(one.scale), float(one.offset)] for one in self.fields]
+        )
+
+    def units(self, names: Collection[str]) -> dict[str, str]:
+        return {field.name: field.unit for field in self.fields if field.unit and field.name in names}
+
     def encode(self, values: Mapping[str, Any]) -> bytes:
         names = [field.name for field in self.fields]
         for name in values.keys() - names:
@@ -136,3 +148,19 @@ class FieldList:
         if packed & (1 << left) - 1:
             raise InputError("the bits after its device's last field are not zero")
         return values
+
+
+def is_same_layout(before: str, now: str) -> bool:
+    """Whether two `wire`s give each number the same meaning. A field may have got a name that no other had.
+
+    >>> a, b, c = ('[["%s", "u8", 1, 0], ["%s", "u8", 1, 0]]' % pair for pair in (("t", "h"), ("x", "h"), ("h", "t")))
+    >>> is_same_layout(a, b), is_same_layout(a, c)
+    (True, False)
+    """
+    if before == now:
+        return True
+    old, new = json.loads(before), json.loads(now)
+    names = {name for name, *_ in old}
+    return len(old) == len(new) and all(
+        was[1:] == one[1:] and (was[0] == one[0] or one[0] not in names) for was, one in zip(old, new, strict=True)
+    )

@@ -1,5 +1,6 @@
 """Reading a devices file. No error repeats a value from it, since any of them could be a key in the wrong place."""
 
+import json
 import logging
 import math
 import os
@@ -16,14 +17,17 @@ from ...support.toml_files import parse_toml
 from ..messages import MAX_SENDER
 from ..sealing import KEY_BYTES, MAX_SEALED_BYTES, Key
 from . import cayenne
-from .device import Device, Devices, Layout
+from .device import Device, Devices, Layout, Use
 from .fields import TYPES_HELP, Field, FieldList, bits_of
+from .sensor_classes import STATE_CLASSES
 
 VERSION = 1
 MOST_BYTES = 64 << 20
 
-_DEVICE_KEYS = "sender", "key", "fields", "interval"
-_FIELD_KEYS = "name", "type", "scale", "offset", "unit", "class"
+_DEVICE_KEYS = "sender", "key", "fields", "interval", "used"
+_FIELD_KEYS = "name", "type", "scale", "offset", "unit", "class", "state_class"
+USERS = "tx", "firmware"
+USE_DIGITS = 12  # of the name of the key that a use is of
 _LONGEST_NAME = 64
 _LIKE_A_KEY = re.compile(r"(?:[0-9A-Fa-f][ :-]?){20,}")
 
@@ -32,7 +36,7 @@ def read_devices(path: str | os.PathLike[str]) -> Devices:
     """Warns if the file has keys, and other users can read it."""
     devices = parse_devices(read_text(Path(path), MOST_BYTES), Path(path))
     is_open = os.name == "posix" and Path(path).stat().st_mode & (stat.S_IRGRP | stat.S_IROTH)
-    if is_open and any(device.key for device in devices.by_name.values()):
+    if is_open and devices.has_keys:
         logging.getLogger("psilink").warning(f"other users can read the keys in {path}; run: chmod 600 {path}")
     return devices
 
@@ -49,7 +53,7 @@ def parse_devices(text: str, path: Path) -> Devices:
             except InputError as error:
                 raise InputError(f"{path}, device {name[:_LONGEST_NAME]!r}: {error}") from None
         _check_unique(devices, path)
-    return Devices(devices, path)
+    return Devices(devices, path, table.get("next_sender", 0))
 
 
 def check_name(name: object, what: str) -> str:
@@ -72,8 +76,10 @@ def _check_outline(table: dict[str, Any], path: Path) -> None:
         raise InputError(f"{path} is a devices file of version {version}, and this reads {VERSION}; upgrade psilink")
     if type(version) is not int or version != VERSION:
         raise InputError(f"{path} must begin with the line version = {VERSION}, with no quotes")
-    for key in table.keys() - {"version", "device"}:
+    for key in table.keys() - {"version", "device", "next_sender"}:
         raise InputError(f"{path} has an unknown key {key[:_LONGEST_NAME]!r}; put each device under [device.NAME]")
+    if type(table.get("next_sender", 0)) is not int:
+        raise InputError(f"{path}: next_sender must be a whole number")
     if not isinstance(table.get("device", {}), dict):
         raise InputError(f"{path}: put each device under a heading of its own, such as [device.barn]")
 
@@ -81,7 +87,7 @@ def _check_outline(table: dict[str, Any], path: Path) -> None:
 def _device(name: str, values: object, layouts: dict[str, Layout]) -> Device:
     check_name(name, "its name")
     table = _table(values, _DEVICE_KEYS)
-    sender, key, fields, interval = map(table.get, _DEVICE_KEYS)
+    sender, key, fields, interval, used = map(table.get, _DEVICE_KEYS)
     if type(sender) is not int or not 0 <= sender <= MAX_SENDER:
         raise InputError(f"its sender must be a whole number from 0 to {MAX_SENDER}")
     if interval is not None and not (type(interval) in (int, float) and 0 < interval <= 1e8):
@@ -89,7 +95,19 @@ def _device(name: str, values: object, layouts: dict[str, Layout]) -> Device:
     if fields is not None and (text := repr(fields)) not in layouts:
         layouts[text] = _layout(fields)
     layout = None if fields is None else layouts[text]
-    return Device(name, sender, None if key is None else _key(key), layout, interval)
+    own_key = None if key is None else _key(key)
+    return Device(name, sender, own_key, layout, interval, None if used is None else _use(used, own_key))
+
+
+def _use(text: object, key: Key | None) -> Use | None:
+    """One of an earlier key says nothing."""
+    try:
+        by, name, *wire = str(text).split(" ", 2)
+        if by not in USERS or (wire and not all(isinstance(field[0], str) for field in json.loads(wire[0]))):
+            raise ValueError
+    except (ValueError, TypeError, LookupError):
+        raise InputError("its line 'used' has been changed; restore it, or remove it and give it a new key") from None
+    return Use(by, wire[0] if wire else None) if key and key.name[:USE_DIGITS] == name else None
 
 
 def _key(text: object) -> Key:
@@ -130,8 +148,10 @@ def _field(table: dict[str, Any]) -> Field:
     for what, number, least in ("scale", scale, 1e-15), ("offset", offset, 0):
         if type(number) not in (int, float) or not (math.isfinite(number) and least <= abs(number) <= 1e15):
             raise InputError(f"its {what} must be a number{', not zero,' if least else ''} of a size up to 1e15")
-    words = [check_name(table[key], f"its {key}") if table.get(key, "") != "" else "" for key in ("unit", "class")]
+    words = [check_name(table[key], f"its {key}") if table.get(key, "") != "" else "" for key in _FIELD_KEYS[4:]]
     field = Field(name, kind, scale, offset, *words)
+    if field.state_class not in ("", *STATE_CLASSES):
+        raise InputError(f"its state_class must be one of: {', '.join(STATE_CLASSES)}")
     if not field.is_integer and (scale, offset) != (1, 0):
         raise InputError("only an integer has a scale and an offset")
     return field

@@ -1,25 +1,40 @@
 """Writing to a gateway's database: readings with their counters, each sender's counts, and what retention removes."""
 
 import json
+import os
 import sqlite3
+import threading
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...support.errors import InputError
 from ..readings import Reading, next_pace
 from ..replays import WINDOW, ReplayWindow
 from ..sealing import MAX_COUNTER
-from .database import FolderLock, damaged
-from .history import NO_SENDER, ReadingHistory, milliseconds
+from .database import Database, FolderLock, damaged
+from .history import FILE_NAME, NO_SENDER, VERSIONS, ReadingHistory, milliseconds
 
 _REMOVED_AT_ONCE = 2000  # at most, so that a lowered limit does not hold up new readings
-_NOTE_SENDER = """
-    INSERT INTO senders (sender, delivered, time, line) VALUES (:sender, 1, :time, :line)
-    ON CONFLICT DO UPDATE SET delivered = delivered + 1, time = max(:time, coalesce(time, :time)),
-        line = iif(time > :time, line, :line),
-        pace = iif(time <= :time, next_pace(pace, (:time - time) / 1000.0), pace)
+_COUNT_SENDER = """
+    INSERT INTO senders (sender, delivered) VALUES (:sender, 1)
+    ON CONFLICT (sender) DO UPDATE SET delivered = delivered + 1
 """
+_NOTE_LATEST = """
+    UPDATE senders SET time = :time, line = :line,
+        pace = CASE WHEN time <= :time THEN next_pace(pace, (:time - time) / 1000.0) ELSE pace END
+    WHERE sender = :sender AND (line IS NULL OR :is_latest OR (:is_latest IS NULL AND time <= :time))
+"""
+_NOTE_COUNTS = """
+    INSERT INTO senders (sender, counts) VALUES (?, ?) ON CONFLICT (sender) DO UPDATE SET counts = excluded.counts
+"""
+
+# A process writes each folder through one connection.
+_writers: dict[str, Database] = {}
+_users: Counter[str] = Counter()
+_writers_lock = threading.Lock()
 
 
 class Removed(NamedTuple):
@@ -32,12 +47,43 @@ class Archive(ReadingHistory):
 
     def __init__(self, folder: Path | None, is_gateway: bool = True) -> None:
         self._lock = FolderLock(folder) if folder and is_gateway else None
+        self._name = os.path.realpath(folder) if folder else f"memory {id(self)}"
         try:
-            super().__init__(folder)
+            with _writers_lock:
+                if self._name not in _writers:
+                    _writers[self._name] = Database(folder / FILE_NAME if folder else None, VERSIONS, shared=True)
+                    _writers[self._name].connection.create_function("next_pace", 2, next_pace)
+                _users[self._name] += 1
+                super().__init__(_writers[self._name])
         except BaseException:
             self._unlock()
             raise
-        self.database.connection.create_function("next_pace", 2, next_pace)
+        self._is_open = True
+
+    def check_kind(self, simulated: bool) -> None:
+        """Simulated readings and real ones never share a history."""
+        for (line,) in self.database.rows("SELECT line FROM readings ORDER BY id LIMIT 1"):
+            if bool(self._parsed(line).get("simulated")) != simulated:
+                raise InputError(
+                    f"{self.database.path} holds real readings, and these would be simulated; add `input`, or choose "
+                    "another `state`"
+                    if simulated
+                    else f"{self.database.path} holds simulated readings; choose another `state` for real ones"
+                )
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.database.rows("SELECT 1 FROM windows LIMIT 1"))
+
+    def layouts(self) -> dict[str, str]:
+        """The `Layout.wire` under which each key's readings were decoded, by the name of the key."""
+        return dict(self.database.rows("SELECT key, layout FROM layouts"))
+
+    def sealed_data(self, sender: int, counter: int) -> bytes | None:
+        """What was last delivered under this counter."""
+        query = "SELECT line FROM readings WHERE sender = ? AND instr(line, ?) ORDER BY time DESC LIMIT 1"
+        records = [self._parsed(line) for (line,) in self.database.rows(query, sender, f'"sequence": {counter},')]
+        return next((bytes.fromhex(one["hex"]) for one in records if one["authentic"]), None)
 
     def windows(self) -> dict[str, ReplayWindow]:
         """The accepted counters, by the name of the key. Those of removed devices stay, since a key may come back."""
@@ -49,14 +95,16 @@ class Archive(ReadingHistory):
                 _write_window(sql, key, window)
 
     def store(
-        self, readings: Iterable[Reading], counts: Mapping[int | None, Mapping[str, int]], to_publish: bool = False
-    ) -> list[int | None]:
+        self, readings: Iterable[Reading], counts: Mapping[int | None, Mapping[str, int]],
+        to_publish: bool = False, to_log: bool = False,
+    ) -> list[int | None]:  # fmt: skip
         """In one transaction, with the counters of the sealed ones. Returns their numbers, or None for a replay."""
         with self.database.transaction() as sql:
-            numbers = [_insert(sql, one.record()) if self._take_counter(sql, one) else None for one in readings]
+            numbers = [self._store_one(sql, one) for one in readings]
             sql.executemany("INSERT INTO unpublished VALUES (?)", zip(filter(None, numbers) if to_publish else ()))
+            sql.executemany("INSERT INTO unlogged VALUES (?)", zip(filter(None, numbers) if to_log else ()))
             sql.executemany(
-                "INSERT INTO senders (sender, counts) VALUES (?, ?) ON CONFLICT DO UPDATE SET counts = excluded.counts",
+                _NOTE_COUNTS,
                 ((NO_SENDER if sender is None else sender, json.dumps(one)) for sender, one in counts.items()),
             )
         return numbers
@@ -68,12 +116,12 @@ class Archive(ReadingHistory):
             for record in records:
                 same_time = sql.execute("SELECT line FROM readings WHERE sender = ? AND time = ?", _place(record))
                 if _identity(record) not in (_identity(self._parsed(line)) for (line,) in same_time.fetchall()):
-                    _insert(sql, record)
+                    _insert(sql, record, is_latest=None)
                     added += 1
         return added
 
     def trim(self, oldest: float, most_bytes: float) -> Removed:
-        """Remove some readings from before the time `oldest`, or the oldest ones if the database is too large.
+        """Remove some readings from before the time `oldest`, or the first stored if the database is too large.
 
         One that waits for the broker is removed only for want of room.
         """
@@ -83,7 +131,7 @@ class Archive(ReadingHistory):
         )
         if (excess := 1 - 0.98 * most_bytes / (pages * page_bytes)) > 0.02:
             count = min(int(excess * (stored or 0)) + 1, _REMOVED_AT_ONCE)
-            numbers = self.database.rows("SELECT id FROM readings ORDER BY time LIMIT ?", count)
+            numbers = self.database.rows("SELECT id FROM readings ORDER BY id LIMIT ?", count)
         else:
             query = "SELECT id FROM readings WHERE time < ? AND id NOT IN unpublished ORDER BY time LIMIT ?"
             numbers = self.database.rows(query, milliseconds(oldest), _REMOVED_AT_ONCE)
@@ -91,11 +139,24 @@ class Archive(ReadingHistory):
             return Removed()
         with self.database.transaction() as sql:
             sql.executemany("DELETE FROM readings WHERE id = ?", numbers)
+            sql.executemany("DELETE FROM unlogged WHERE id = ?", numbers)
             return Removed(len(numbers), sql.executemany("DELETE FROM unpublished WHERE id = ?", numbers).rowcount)
 
     def close(self) -> None:
-        super().close()
+        with _writers_lock:
+            _users[self._name] -= self._is_open
+            if self._is_open and not _users[self._name]:
+                del _users[self._name]
+                _writers.pop(self._name).close()
+            self._is_open = False
         self._unlock()
+
+    def _store_one(self, sql: sqlite3.Connection, reading: Reading) -> int | None:
+        if not self._take_counter(sql, reading):
+            return None
+        if reading.key_name and reading.layout:
+            sql.execute("REPLACE INTO layouts VALUES (?, ?)", (reading.key_name, reading.layout))
+        return _insert(sql, reading.record(), not reading.late)
 
     def _take_counter(self, sql: sqlite3.Connection, reading: Reading) -> bool:
         """False if it has been taken before."""
@@ -131,8 +192,10 @@ def _identity(record: dict[str, Any]) -> tuple[object, ...]:
     return record["sequence"], record["hex"], record["seconds"]
 
 
-def _insert(sql: sqlite3.Connection, record: dict[str, Any]) -> int:
+def _insert(sql: sqlite3.Connection, record: dict[str, Any], is_latest: bool | None) -> int:
+    """A clock may be wrong, so times decide which reading is a sender's latest only if `is_latest` is None."""
     sender, time = _place(record)
     row = {"sender": sender, "time": time, "device": record["device"], "line": json.dumps(record)}
-    sql.execute(_NOTE_SENDER, row)
+    sql.execute(_COUNT_SENDER, row)
+    sql.execute(_NOTE_LATEST, row | {"is_latest": is_latest})
     return sql.execute("INSERT INTO readings VALUES (NULL, :time, :sender, :device, :line)", row).lastrowid or 0

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ...support.errors import InputError, RunError, Unavailable
+from ...support.paths import make_private
 
+_OLDEST_SQLITE = 3, 24  # which brought ON CONFLICT DO UPDATE
 _WAIT_SECONDS = 60  # for another program's transaction
 _LARGEST_JOURNAL_BYTES = 4 << 20  # that is kept once it has been written back
 
@@ -23,28 +25,51 @@ class Database:
     """`versions` has a script for each version, which makes it from the one before. A file is brought up to the last.
 
     With `shared`, others can read it while it is written. With no `path` it is in memory. Any thread may use it.
+    With `read_only` nothing on the disk changes, and the file keeps its `version`.
     """
 
-    def __init__(self, path: Path | None, versions: Sequence[str], shared: bool = False) -> None:
+    def __init__(
+        self, path: Path | None, versions: Sequence[str], shared: bool = False, read_only: bool = False
+    ) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise InputError(f"this Python has SQLite {sqlite3.sqlite_version}, and psilink needs 3.24; upgrade it")
         self.path = path
         self._lock = threading.RLock()
-        if path:
+        self._settled_at: int | None = None  # its time of change, if it is read with no lock
+        if path and not read_only:
             make_folder(path.parent)
             _create_if_missing(path, versions)
+            for suffix in "", "-wal", "-shm":
+                make_private(Path(f"{path}{suffix}"))
         with _explained(path):
+            name = self._reading_uri(path) if path and read_only else path or ":memory:"
             self.connection = sqlite3.connect(
-                path or ":memory:", _WAIT_SECONDS, isolation_level=None, check_same_thread=False
+                name, _WAIT_SECONDS, isolation_level=None, check_same_thread=False, uri=read_only
             )
         try:
             self.rows("PRAGMA synchronous = EXTRA")
-            if self._version(versions) < len(versions):
+            self.version = self._version(versions)
+            if self.version < len(versions) and not read_only:
                 self._migrate(versions)
-            if shared:
+            if shared and not read_only:
                 self.rows("PRAGMA journal_mode = WAL")
                 self.rows(f"PRAGMA journal_size_limit = {_LARGEST_JOURNAL_BYTES}")
+                self._version(versions)  # this makes the side files, by which a reader knows of a writer
         except BaseException:
             self.close()
             raise
+
+    def _reading_uri(self, path: Path) -> str:
+        """Even to read, SQLite would make its two side files. Where there are none, nobody is writing."""
+        uri = f"{path.resolve().as_uri()}?mode=ro"
+        if os.path.lexists(f"{path.resolve()}-wal"):
+            return uri
+        self._settled_at = path.stat().st_mtime_ns
+        return f"{uri}&immutable=1"
+
+    def check_undisturbed(self) -> None:
+        if self.path and self._settled_at not in (None, self.path.stat().st_mtime_ns):
+            raise Unavailable(f"a gateway began to write {self.path} while it was being read; read it again")
 
     def _version(self, versions: Sequence[str]) -> int:
         [(version, tables)] = self.rows(
@@ -65,6 +90,7 @@ class Database:
                 for statement in script.split(";"):
                     sql.execute(statement)
             sql.execute(f"PRAGMA user_version = {len(versions)}")
+        self.version = len(versions)
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
@@ -88,6 +114,8 @@ def _create_if_missing(path: Path, versions: Sequence[str]) -> None:
         return
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
+        with suppress(OSError):  # SQLite then says why
+            draft.touch(0o600)
         with closing(Database(None, versions)) as new, _explained(path), closing(sqlite3.connect(draft)) as file:
             new.connection.backup(file)
         try:
@@ -143,7 +171,11 @@ def _explained(path: Path | None) -> Iterator[None]:
         if name.startswith("SQLITE_BUSY"):
             raise Unavailable(f"another psilink is using {path}; stop it, or choose another `state`") from None
         if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-            raise RunError(f"cannot write {path}: {error}; make room on its disk") from None
+            raise RunError(f"cannot use {path}: {error}; make room on its disk") from None
         if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
-            raise InputError(f"cannot write {path}: {error}; check its permissions") from None
-        raise damaged(path, error) from None
+            raise InputError(f"cannot use {path}: {error}; check its permissions") from None
+        if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+            raise damaged(path, error) from None
+        raise InputError(
+            f"SQLite {sqlite3.sqlite_version} cannot use {path}: {error}; check that no other program has changed it"
+        ) from None

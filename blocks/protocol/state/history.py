@@ -2,12 +2,15 @@
 
 import json
 import math
+import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...support.errors import InputError
+from ...support.paths import check_readable
 from .database import Database, damaged
 
 FILE_NAME = "gateway.sqlite"
@@ -27,8 +30,15 @@ VERSIONS = (
         time INTEGER, pace REAL, line TEXT);
     CREATE TABLE unpublished (id INTEGER PRIMARY KEY)
     """,
+    """
+    ALTER TABLE senders ADD COLUMN published INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE unlogged (id INTEGER PRIMARY KEY);
+    CREATE TABLE layouts (key TEXT PRIMARY KEY, layout TEXT NOT NULL);
+    CREATE TABLE reports (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, report BLOB NOT NULL)
+    """,
 )
 
+_FIRST_WITH_READINGS = 2  # of the versions
 _PAGE_ROWS = 2000  # read at a time, so that a slow reader never holds the database
 _LATEST = 2**62
 
@@ -54,16 +64,20 @@ class StoredSender(NamedTuple):
 
 
 class ReadingHistory:
-    """Any number of these may be open beside a running gateway. With no `folder` it is in memory."""
+    """What can be read from a gateway's database."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.database = Database(folder / FILE_NAME if folder else None, VERSIONS, shared=True)
+    def __init__(self, database: Database) -> None:
+        self.database = database
 
-    @classmethod
-    def existing(cls, folder: Path) -> "ReadingHistory":
-        if not (folder / FILE_NAME).exists():
-            raise InputError(f"{folder} holds no gateway's history; give the folder that is the gateway's `state`")
-        return cls(folder)
+    @staticmethod
+    def existing(folder: Path) -> "ReadingHistory":
+        """It writes nothing. Any number of these may be open beside a running gateway."""
+        if os.path.lexists(path := folder / FILE_NAME):
+            check_readable(path)
+            if (database := Database(path, VERSIONS, read_only=True)).version >= _FIRST_WITH_READINGS:
+                return ReadingHistory(database)
+            database.close()
+        raise InputError(f"{folder} holds no gateway's history; give the folder that is the gateway's `state`")
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -73,24 +87,33 @@ class ReadingHistory:
             yield
         finally:
             self.database.connection.rollback()
+            self.database.check_undisturbed()
 
     def lines(self, selection: Selection, last: int | None = None, every: int = 1) -> Iterator[str]:
         """Each reading's JSON, oldest first. It is every `every`-th of them, or of the `last` so many."""
+        if last is not None:
+            selection = selection._replace(until=min(selection.until, self._present(selection)))
         condition, values = selection.condition()
         start = [(milliseconds(selection.since), 0)]
         if last is not None:
             query = f"SELECT time, id FROM readings WHERE {condition} ORDER BY time DESC, id DESC LIMIT 1 OFFSET ?"
             start = self.database.rows(query, *values, last) or start
-        [(time, number)], count = start, 0
+        [(moment, number)], count = start, 0
         query = (
             f"SELECT time, id, line FROM readings WHERE {condition} AND (time > ? OR id > ?) ORDER BY time, id LIMIT ?"
         )
-        while rows := self.database.rows(query, *values[:-2], time, values[-1], time, number, _PAGE_ROWS):
+        while rows := self.database.rows(query, *values[:-2], moment, values[-1], moment, number, _PAGE_ROWS):
             yield from (line for _, _, line in rows[-count % every :: every])
-            (time, number, _), count = rows[-1], count + len(rows)
+            (moment, number, _), count = rows[-1], count + len(rows)
 
     def records(self, selection: Selection, last: int | None = None, every: int = 1) -> Iterator[dict[str, Any]]:
         return map(self._parsed, self.lines(selection, last, every))
+
+    def records_until(self, selection: Selection, number: int) -> list[dict[str, Any]]:
+        """Of the readings that were stored no later than the one of this number."""
+        condition, values = selection.condition()
+        rows = self.database.rows(f"SELECT line FROM readings WHERE {condition} AND id <= ?", *values, number)
+        return [self._parsed(line) for (line,) in rows]
 
     def count(self, selection: Selection) -> int:
         condition, values = selection.condition()
@@ -110,19 +133,12 @@ class ReadingHistory:
             for sender, delivered, counts, pace, line in rows
         }
 
-    def unpublished(self, after: int, up_to: int, most: int) -> list[tuple[int, int | None, str]]:
-        """The number, sender and line of readings that the broker has not acknowledged, oldest first."""
-        query = "SELECT id, nullif(sender, ?), line FROM unpublished JOIN readings USING (id) WHERE id > ? AND id <= ?"
-        return self.database.rows(f"{query} ORDER BY id LIMIT ?", NO_SENDER, after, up_to, most)
-
-    def count_unpublished(self) -> tuple[int, int]:
-        """How many there are, and the highest number among them."""
-        [(count, highest)] = self.database.rows("SELECT count(*), coalesce(max(id), 0) FROM unpublished")
-        return count, highest
-
-    def note_published(self, numbers: list[int]) -> None:
-        with self.database.transaction() as sql:
-            sql.executemany("DELETE FROM unpublished WHERE id = ?", zip(numbers))
+    def _present(self, selection: Selection) -> float:
+        """Just after the latest reading, or now if that is later. What lies beyond was timed by a wrong clock."""
+        query = "SELECT coalesce(max(time), 0) FROM senders WHERE sender = coalesce(?, sender)"
+        [(latest,)] = self.database.rows(query, selection.sender)
+        is_passed = selection.device is not None and self.count(selection._replace(until=time.time()))
+        return time.time() if is_passed else float(max((latest + 1) / 1000, time.time()))
 
     def close(self) -> None:
         self.database.close()

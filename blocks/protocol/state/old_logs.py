@@ -16,10 +16,11 @@ from ...support.errors import InputError
 from ..readings import VERSION, Reading
 from .archive import Archive
 
-_LINES_AT_ONCE = 2000  # a running gateway waits for one such transaction at most
+_LINES_AT_ONCE = 2000
 _MOST_NAMED = 10
 _TYPES: dict[str, tuple[type, ...]] = {
     "sender": (int,), "sequence": (int,), "device": (str,), "authentic": (bool,), "values": (dict,), "problem": (str,),
+    "units": (dict,), "late": (bool,),
     **dict.fromkeys(("ebn0_db", "frequency_hz", "seconds", "margin_db"), (int, float)),
 }  # fmt: skip
 
@@ -79,11 +80,15 @@ def _record(line: str) -> dict[str, Any]:
     given = json.loads(line.encode(), parse_constant=int, parse_float=_finite)
     if given["version"] != VERSION:
         raise InputError("is of another version; upgrade psilink")
+    if given.get("simulated"):
+        raise InputError("is simulated")
     if any(given.get(name) is not None and type(given[name]) not in kinds for name, kinds in _TYPES.items()):
         raise ValueError
     reading = Reading.from_line(line.encode())
     values = (reading.values or {}).values()
     if not 0 <= (reading.sender or 0) < 1 << 16 or any(isinstance(value, str | list | dict) for value in values):
+        raise ValueError
+    if not all(isinstance(unit, str) for unit in (reading.units or {}).values()):
         raise ValueError
     record = reading._replace(time=reading.time if reading.time.tzinfo else reading.time.replace(tzinfo=UTC)).record()
     return record | {name: value for name, value in given.items() if name not in record and name != "text"}

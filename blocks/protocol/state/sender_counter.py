@@ -33,6 +33,7 @@ class SenderCounter:
     def __init__(self, folder: Path, device: Device, devices_file: Path) -> None:
         assert device.key
         self._name, self._key_name = device.name, device.key.name
+        self._is_used = device.use is not None
         self._mark = mark_path(devices_file, device.key)
         self._can_mark = True
         self._try_to_mark(lambda: self._mark.parent.mkdir(exist_ok=True))
@@ -56,11 +57,11 @@ class SenderCounter:
         with self._database.transaction() as sql:
             row = sql.execute("SELECT next FROM counters WHERE key = ?", [self._key_name]).fetchone()
             first = row[0] if row else 0
-            if type(first) is not int or first < self._marked():
+            if type(first) is not int or first < max(self._marked(), self._is_used):
                 raise InputError(
                     f"the key of {self._name} has been used further than {self._database.path} knows, and a repeated "
                     "counter would give its messages away; use the `state` that it was used with, or give it a new "
-                    "key with: psilink device rekey"
+                    f"key with: psilink device rekey {self._name}"
                 )
             if first + count > MAX_COUNTER + 1:
                 raise InputError(f"the counter of {self._name} has run out; give it a new key: psilink device rekey")

@@ -17,7 +17,8 @@ RTL_SDR_RATES = 250e3, 1.024e6, 2.048e6, 2.4e6
 
 
 def default_symbol_rate(waveform: str) -> float:
-    return hop.SYMBOL_RATE if waveform == "hop" else DEFAULT_SYMBOL_RATE
+    """Radio chips send msk and hop, at a rate that their crystals divide down to."""
+    return hop.SYMBOL_RATE if waveform in ("msk", "hop") else DEFAULT_SYMBOL_RATE
 
 
 def default_sample_rate(burst: Waveform, symbol_rate: float) -> float:

@@ -56,7 +56,13 @@ def network(page, monkeypatch):
         tell(dashboard, 8, ago=900, device="gate")
         for count, sequence in enumerate([0, 1, 3, 2]):
             tell(
-                dashboard, 7, sequence, 40 - count, device="barn", values={"temperature": 20.0 + count, "humidity": 50}
+                dashboard,
+                7,
+                sequence,
+                40 - count,
+                device="barn",
+                values={"temperature": 20.0 + count, "humidity": 50},
+                units={"temperature": "°C", "humidity": "%"},
             )
         tell(dashboard, 1, data=LONG.encode())
         tell(dashboard, 2, 1, ebn0_db=4.0), tell(dashboard, 2, 4, lost=2, ebn0_db=4.0)
@@ -112,9 +118,7 @@ def test_finding_reading_plotting_and_downloading(page, network, width):
     line = page.value("document.querySelector('#plots .line').getAttribute('d')")
     heights = [float(point.split(",")[1]) for point in line[1:].split("L")]
     assert len(heights) == 4 and heights == sorted(heights, reverse=True) and page.value(fits) == [True, True]
-    with answer(
-        network[1], "/" + page.value("document.getElementById('as-csv').href").removeprefix(network[1])
-    ) as file:
+    with answer(network[1], "/" + page.value("document.getElementById('as-csv').href").rpartition("/")[2]) as file:
         rows = list(csv.DictReader(io.StringIO(file.read().decode("utf-8-sig"))))
     assert [row["temperature"] for row in rows] == ["20.0", "21.0", "22.0", "23.0"]
     assert page.console() == []

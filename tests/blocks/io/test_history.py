@@ -18,7 +18,7 @@ def test_each_reading_is_on_the_disk_before_it_goes_on_and_old_ones_are_removed(
             yield from history.process("in", frame_of(reading, number))
         yield from history.flush()
 
-    with closing(history), closing(ReadingHistory(tmp_path)) as reader:
+    with closing(history), closing(ReadingHistory.existing(tmp_path)) as reader:
         for frames in steps():
             passed += readings_in(frames)
             assert passed[-1].line().decode() in reader.lines(Selection())

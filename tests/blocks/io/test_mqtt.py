@@ -122,7 +122,7 @@ def test_messages_that_the_broker_refuses_hold_up_no_other(tmp_path, warnings):
                 source.put(frames)
             assert graph.outcome.result(60).losses == {"messages not published": 2}
         assert sorted(numbers_from(arrived, 9)) == list(range(9))
-    assert "hangs up on a message of 2,000 bytes" in warnings.text
+    assert "the limit is 1,024" in warnings.text
 
 
 def test_a_broker_that_knows_its_clients_by_id(tmp_path, warnings):

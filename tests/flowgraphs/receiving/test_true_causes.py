@@ -30,8 +30,8 @@ def on_the_air(cli, tmp_path, waveform, symbol_rate, ebn0_db):
 @pytest.mark.parametrize(
     ("waveform", "sent", "ebn0_db", "named"),
     [
-        ("msk", 15_625, 8, "15625"),
-        ("msk", 15_009, 6, "15009"),
+        ("msk", 15_000, 8, "15000"),
+        ("msk", 15_634, 6, "15634"),
         ("msk", 15_869.14, 30, "15869"),
         ("msk", 9_000, 30, "9000"),
         ("iq", 21_000, 30, "21000"),
@@ -48,12 +48,12 @@ def test_a_bursts_own_rate_is_named_and_decodes(cli, tmp_path, monkeypatch, wave
 
 
 def test_the_gateway_finds_the_rate_of_what_rtl_tcp_sent(cli, commands, tmp_path):
-    with rtl_tcp([on_the_air(cli, tmp_path, "msk", 15_625, 30)]) as (address, _):
+    with rtl_tcp([on_the_air(cli, tmp_path, "msk", 15_000, 30)]) as (address, _):
         options = "--input", address, "--carrier", 433.92e6, "--profile", "nb128", "--waveform", "msk", "--no-page"
         gateway = commands.start("gateway", *options)
         read_until(gateway.stderr, "connection is lost")
     gateway.send_signal(signal.SIGTERM)
-    assert "give --symbol-rate 15625" in finish(gateway, 130)[1]
+    assert "give --symbol-rate 15000" in finish(gateway, 130)[1]
 
 
 @pytest.mark.parametrize(("left", "right", "side"), [(1, 1, "left"), (0.001, 1, "right")])
@@ -87,7 +87,7 @@ def test_what_a_name_states(name, stated):
 
 @pytest.mark.parametrize("name", ["g001_433.92M_250k.cu8", "gqrx_20260102_030405_433920000_250000_fc.raw"])
 def test_the_gateway_takes_the_rate_and_the_frequency_from_a_name(cli, tmp_path, name):
-    data = on_the_air(cli, tmp_path, "msk", 15_000, 10)
+    data = on_the_air(cli, tmp_path, "msk", 15_625, 10)
     (tmp_path / name).write_bytes(data if name.endswith("cu8") else FORMATS["cu8"].decode(data).tobytes())
     options = "gateway", "--input", name, "--profile", "nb128", "--waveform", "msk", "--no-page"
     assert json.loads(cli(*options, "--tune", 62_500).out)["frequency_hz"] == pytest.approx(433_982_500, abs=2)

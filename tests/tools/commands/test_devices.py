@@ -79,7 +79,7 @@ def test_sighup_takes_a_good_file_and_keeps_the_old_for_a_bad_one_and_a_kill_for
         'psilink_rejections_total{cause="replayed"} 1\n',
     )
     for _ in range(20_000):
-        with build_opener(ProxyHandler({})).open(url + "metrics") as answer:
+        with build_opener(ProxyHandler({})).open(url.replace("?", "metrics?")) as answer:
             metrics = answer.read().decode()
         if all(line in metrics for line in wanted):
             break

@@ -64,7 +64,7 @@ def test_a_full_disk_counts_what_the_log_and_the_broker_did_not_get(commands, tm
     (tmp_path / "in.f32").write_bytes(symbols_of(*readings(250)))
     with Mosquitto(tmp_path) as broker:
         broker.start()
-        outputs = "--log", tmp_path / "log", "--mqtt", f"mqtt://127.0.0.1:{broker.port}"
+        outputs = "--log", tmp_path / "log", "--mqtt", f"mqtt://127.0.0.1:{broker.port}", "--no-state"
         limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))}
         out, said = finish(commands.start(*GATEWAY, "--input", tmp_path / "in.f32", *outputs, **limit), 1)
     logged = lines_in(tmp_path / "log")
@@ -76,7 +76,7 @@ def test_a_full_disk_counts_what_the_log_and_the_broker_did_not_get(commands, tm
 
 
 def test_a_second_sigterm_counts_what_was_still_held(commands):
-    gateway = commands.start(*GATEWAY, "--input", "-", "--mqtt", f"mqtt://127.0.0.1:{free_port()}")
+    gateway = commands.start(*GATEWAY, "--input", "-", "--mqtt", f"mqtt://127.0.0.1:{free_port()}", "--no-state")
     send(gateway, *readings(2))
     assert all(gateway.stdout.readline() for _ in range(2))
     gateway.send_signal(signal.SIGTERM)

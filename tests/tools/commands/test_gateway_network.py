@@ -42,7 +42,7 @@ def test_after_kills_at_any_moment_all_that_was_shown_is_stored_once_and_reaches
     with Mosquitto(tmp_path) as broker:
         broker.start()
         arrived = broker.subscribe()
-        options = "--input", "-", "--devices", write_devices(tmp_path), "--state", state
+        options = "--input", "-", "--devices", write_devices(tmp_path), "--state", state, "--log", "log"
         for turn in range(10):  # each run hears it all again, so each also has replays to refuse
             if turn == 3:
                 broker.kill()
@@ -58,10 +58,11 @@ def test_after_kills_at_any_moment_all_that_was_shown_is_stored_once_and_reaches
             gateway.wait()
             with suppress(OSError):
                 gateway.stdin.close()
-        with closing(ReadingHistory(state)) as history:
+        with closing(ReadingHistory.existing(state)) as history:
             stored = list(history.lines(Selection()))
-            assert history.count_unpublished()[0] == 0
+            assert not history.database.rows("SELECT id FROM unpublished")
         assert [json.loads(line)["values"]["count"] for line in stored] == list(range(total))
+        assert Path("log").read_text().splitlines() == stored
         assert len(shown) == len(set(shown)) and set(shown) <= set(stored)
         missing = set(stored)
         while missing:
@@ -208,6 +209,9 @@ def test_a_radio_is_tuned_to_hold_all_its_listeners():
         ("--input a.cf32 --forward tcp://127.0.0.1:1 --devices d.toml", "give --devices to the gateway instead"),
         ("--input a.cf32 --keep-days 3", "--keep-days goes with --state"),
         ("--input a.cf32 --mqtt mqtt://127.0.0.1 --home-assistant", "--home-assistant goes with --devices"),
+        ("--input a.cf32 --devices d --mqtt mqtt://127.0.0.1 --home-assistant --mqtt-retain", "for a fresh one"),
+        ("--input tcp://0.0.0.0:1,frames", "or ,open on a network that you trust"),
+        ("--forward tcp://127.0.0.1:1", "add --input"),
     ],
 )
 def test_mistakes(cli, options, words):
@@ -231,7 +235,7 @@ def test_status_retain_and_discovery_on_a_real_broker(commands, tmp_path):
     with Mosquitto(tmp_path) as broker:
         broker.start()
         arrived = broker.subscribe()
-        options = "--devices", devices, "--mqtt", f"mqtt://127.0.0.1:{broker.port}", "--home-assistant", "--mqtt-retain"
+        options = "--devices", devices, "--mqtt", f"mqtt://127.0.0.1:{broker.port}", "--home-assistant"
         gateway = commands.start(*GATEWAY, "--input", "-", "--format", "f32", *options)
         gateway.stdin.buffer.write(symbols_of_frames([sealed(0)]))
         gateway.stdin.flush()
@@ -249,7 +253,9 @@ def test_status_retain_and_discovery_on_a_real_broker(commands, tmp_path):
         gateway = commands.start(*GATEWAY, "--input", tmp_path / "in.f32", *options)
         wait_until(lambda: announced() == {"barn"} and retained["psilink-status"] == b"offline")
         finish(gateway)
-        assert json.loads(broker.retained("psilink/7"))["values"]["count"] == 1
+        (tmp_path / "in.f32").write_bytes(symbols_of_frames([sealed(3), sealed(2)]))
+        finish(commands.start(*GATEWAY, "--input", tmp_path / "in.f32", *options[:-1], "--mqtt-retain"))
+        assert json.loads(broker.retained("psilink/7"))["values"]["count"] == 3  # and not the late one
 
 
 def test_the_demonstration_is_sealed_and_hops_and_leaves_nothing_behind(cli, tmp_path):

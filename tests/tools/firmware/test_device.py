@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -165,14 +166,23 @@ def test_the_sketchs_counter_survives_any_two_power_cuts_and_an_echo_cannot_rese
     subprocess.run(["./a.out"], check=True)
 
 
-def test_tx_warns_of_a_key_that_has_gone_into_firmware(cli):
+def test_tx_and_firmware_refuse_each_others_keys_in_a_copy_of_the_file_too(cli):
     write_devices(".")
     Path("in.jsonl").write_text('{"temperature": 1, "humidity": 2, "count": 3}')
     device = "--devices", "devices.toml", "--device", "barn"
     send = "tx", "--lines", "--input", "in.jsonl", "--output", "out.f32", "--state", "state", *device
     assert "warning" not in cli(*send).err
-    assert "psilink tx has sent with this key" in cli("firmware", *device).err
-    assert "psilink firmware has written the key of barn" in cli(*send).err
+    shutil.rmtree("devices.toml.used")
+    assert "psilink tx has used the key of barn" in cli("firmware", *device, expect=2).err
+    assert "psilink device rekey barn" in cli(*send[:7], "elsewhere", *device, expect=2).err
+    cli("device", "rekey", "barn")
+    cli("firmware", *device)
+    shutil.rmtree("devices.toml.used")
+    assert "psilink firmware has used the key of barn" in cli(*send, expect=2).err
+    cli("firmware", *device)  # again, for the same sensor
+    text = Path("devices.toml").read_text(encoding="utf-8")
+    Path("devices.toml").write_text(text.replace("scale = 0.01", "scale = 0.1"), encoding="utf-8")
+    assert "the fields of barn have changed" in cli("firmware", *device, "--force", expect=2).err
 
 
 def test_a_struct_of_odd_fields_comes_out_as_its_values_and_none_is_cut_short(sensor):

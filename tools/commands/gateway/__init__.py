@@ -106,8 +106,16 @@ def gateway(
         str | None, Option(metavar="FILE", help="The senders' names, keys and fields. SIGHUP reads it again.")
     ] = None,
     state: Annotated[
-        str | None, Option(metavar="FOLDER", help="Keep readings, counts, counters and what waits for MQTT here.")
+        str | None,
+        Option(
+            metavar="FOLDER",
+            help="Keep readings, counts, counters and what waits for MQTT here. "
+            "[default: with --devices or --mqtt, a folder in ~/.local/state/psilink]",
+        ),
     ] = None,
+    no_state: Annotated[
+        bool, Option("--no-state", help="Keep nothing. A restart then admits replays, and loses what waits for MQTT.")
+    ] = False,
     allow_unknown: Annotated[
         bool, Option("--allow-unknown", help="With --devices: deliver other senders' plain messages too.")
     ] = False,
@@ -125,9 +133,9 @@ def gateway(
         str | None, Option(metavar="ADDRESS", help="Be a remote receiver, and send the frames to this gateway.")
     ] = None,
     name: Annotated[str | None, Option(help="With --forward: this receiver's name. [default: the host's]")] = None,
-    keep_days: Annotated[float | None, Option(help="With --state: remove older readings. [default: 400]")] = None,
+    keep_days: Annotated[float | None, Option(help="Remove stored readings that are older. [default: never]")] = None,
     keep_megabytes: Annotated[
-        float | None, Option(help="With --state: remove the oldest readings beyond this size. [default: 1000]")
+        float | None, Option(help="Remove the first stored readings beyond this size. [default: 1000]")
     ] = None,
     mqtt_retain: Annotated[bool, Option("--mqtt-retain", help="Have the broker keep each sender's last line.")] = False,
     home_assistant: Annotated[
@@ -137,7 +145,13 @@ def gateway(
         float | None, Option(metavar="SECONDS", help="The silence after which a sender with no interval is overdue.")
     ] = None,
     page_password_file: Annotated[
-        str | None, Option(metavar="FILE", help="The page's password. [default: $PSILINK_PAGE_PASSWORD, or none]")
+        str | None, Option(metavar="FILE", help="The page's password. [default: $PSILINK_PAGE_PASSWORD, or a token]")
+    ] = None,
+    open_page: Annotated[
+        bool, Option("--open-page", help="Ask for no token, even where there are keys or beyond loopback.")
+    ] = False,
+    mqtt_version: Annotated[
+        str | None, Option(metavar="VERSION", help="5, or 3.1.1 for an old broker. [default: 5]")
     ] = None,
 ) -> None:
     """Receive sensors: a line of JSON for each message, with a log, MQTT and a live page."""

@@ -64,6 +64,10 @@ def _say_start(gateway: Gateway | Forwarder, url: str | None) -> None:
     terminal.say(f"Receiving {profiles} from {receivers.name}. Ctrl-C stops it.")
     if isinstance(gateway, Forwarder):
         terminal.say(f"Forwarding as {gateway.forwarder.receiver} to {gateway.forwarder.address.endpoint}.")
+    elif gateway.history:
+        terminal.say(f"Its state is in {gateway.history.state}")
+    if isinstance(gateway, Gateway) and gateway.mqtt and receivers.is_simulated:
+        terminal.say(f"Simulated readings are published under {gateway.mqtt.broker.topic}.")
     if url and receivers.are_recordings and not gateway.settings.hold:
         terminal.say("The page closes when the recording ends, unless you add --hold.")
     if url:
@@ -76,7 +80,10 @@ def _reload(gateway: Gateway) -> None:
     if gateway.settings.devices:
         with _reloading:
             try:
+                url = gateway.dashboard and gateway.dashboard.open()
                 terminal.say(f"Read {counted(gateway.reload_devices(), 'devices')} from {gateway.settings.devices}.")
+                if gateway.dashboard and url != (private := gateway.dashboard.open()):
+                    terminal.say(f"The page is now at {private}")
             except (InputError, OSError) as error:
                 terminal.say(f"warning: the devices stay as they were: {error}")
 

@@ -36,7 +36,8 @@ def rx(
         Waveform | None, Option(help="What the sender used. [default: the recording's, or symbols]")
     ] = None,
     symbol_rate: Annotated[
-        float | None, Option(help="For bursts: symbols a second. [default: the recording's, or 15000; 1200 in audio]")
+        float | None,
+        Option(help="For bursts: symbols a second. [default: the recording's, or 15625; iq 15000; audio 1200]"),
     ] = None,
     sample_rate: Annotated[
         float | None, Option(help="For bursts: samples a second, unless the recording says.")

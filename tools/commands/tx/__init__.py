@@ -31,7 +31,7 @@ def tx(
     ] = Waveform.symbols,
     symbol_rate: Annotated[
         float | None,
-        Option(help="Symbols a second. It paces symbols to a pipe or socket. [default: 15000; hop 15625; audio 1200]"),
+        Option(help="Symbols a second. It paces symbols to a pipe or socket. [default: 15625; iq 15000; audio 1200]"),
     ] = None,
     sample_rate: Annotated[
         float | None, Option(help="For bursts: samples a second. [default: 4 a symbol; hop an RTL-SDR's; audio 48000]")
@@ -100,7 +100,7 @@ def tx(
             bursts = BurstRates.for_hop(code, plan, is_audio, symbol_rate, sample_rate, tune)
             settings |= {"plan": load_plan(plan).name} | ({} if carrier is None else {"carrier": carrier})
         else:
-            bursts = BurstRates.of(is_audio, symbol_rate, sample_rate, tune)
+            bursts = BurstRates.of(waveform, is_audio, symbol_rate, sample_rate, tune)
         sample_rate = bursts.sample_rate
         burst_maker = blocks.BurstModulator(
             code,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from psilink.blocks.codes import Code
 from psilink.blocks.formats.recordings.opening import container_of
 from psilink.blocks.formats.sample_formats import sample_format
-from psilink.blocks.radio.rates import DEFAULT_SAMPLES_PER_SYMBOL, DEFAULT_SYMBOL_RATE, check_rates
+from psilink.blocks.radio.rates import DEFAULT_SAMPLES_PER_SYMBOL, check_rates
 from psilink.blocks.radio.waveforms import audio, hop
-from psilink.blocks.radio.waveforms.catalogue import default_sample_rate, layout_of
+from psilink.blocks.radio.waveforms.catalogue import default_sample_rate, default_symbol_rate, layout_of
 from psilink.blocks.support.errors import InputError
 from psilink.blocks.transport.addresses import is_address, parse_address
 
@@ -20,11 +20,11 @@ class BurstRates(NamedTuple):
 
     @classmethod
     def of(
-        cls, is_audio: bool, symbol_rate: float | None, sample_rate: float | None, tune: float | None
+        cls, waveform: str, is_audio: bool, symbol_rate: float | None, sample_rate: float | None, tune: float | None
     ) -> "BurstRates":
         """With the defaults filled in, and checked."""
         if symbol_rate is None:
-            symbol_rate = audio.SYMBOL_RATE if is_audio else DEFAULT_SYMBOL_RATE
+            symbol_rate = audio.SYMBOL_RATE if is_audio else default_symbol_rate(waveform)
         if sample_rate is None:
             sample_rate = audio.SAMPLE_RATE if is_audio else DEFAULT_SAMPLES_PER_SYMBOL * symbol_rate
         if tune is None:
@@ -46,7 +46,7 @@ class BurstRates(NamedTuple):
         symbol_rate = hop.SYMBOL_RATE if symbol_rate is None else symbol_rate
         burst = layout_of("hop", code.k, code.n, plan=plan, symbol_rate=symbol_rate)
         sample_rate = default_sample_rate(burst, symbol_rate) if sample_rate is None else sample_rate
-        rates = cls.of(False, symbol_rate, sample_rate, tune)
+        rates = cls.of("hop", False, symbol_rate, sample_rate, tune)
         burst.check_sample_rate(sample_rate, rates.centre_hz)
         return rates
 

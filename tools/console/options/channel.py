@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-SymbolRate = Annotated[float | None, Option(help="Symbols a second. [default: 15000; 15625 for hop]")]
+SymbolRate = Annotated[float | None, Option(help="Symbols a second. [default: 15625; 15000 for iq]")]
 SampleRate = Annotated[float | None, Option(help="Samples a second. [default: 4 a symbol; for hop, an RTL-SDR's]")]
 Offset = Annotated[float | None, Option(help="Carrier offsets within +- this, in Hz. [default: as searched]")]
 Drift = Annotated[float | None, Option(help="Drift within +- this, in Hz/s. [default: as searched]")]

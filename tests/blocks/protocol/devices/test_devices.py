@@ -147,6 +147,7 @@ def test_edits_keep_the_comments_the_line_ends_and_the_other_devices(tmp_path, l
     path.chmod(0o644)
     shed = add_device(path, "old shed", like="barn").named("old shed")
     assert (shed.sender, shed.layout.fields, path.stat().st_mode & 0o777) == (9, BARN.layout.fields, 0o600)
+    before = before.replace(b"= 1", f"= 1{line_end}next_sender = 10".encode(), 1)
     assert path.read_bytes().startswith(before)
     new_key = rekey_device(path, "barn").named("barn").key.secret.hex()
     assert path.read_bytes().startswith(before.replace(KEY.encode(), new_key.encode())) and new_key != KEY
@@ -154,6 +155,19 @@ def test_edits_keep_the_comments_the_line_ends_and_the_other_devices(tmp_path, l
     assert list(remove_device(path, "barn").by_name) == ["gate", "old shed"]
     assert re.findall("#.*", path.read_text(encoding="utf-8")) == re.findall("#.*", TEXT)
     assert [one.name for one in tmp_path.iterdir()] == ["devices.toml"]
+
+
+def test_no_device_gets_the_number_of_one_that_was_removed(tmp_path):
+    remove_device(path := write_devices(tmp_path), "gate")
+    assert add_device(path, "shed").named("shed").sender == 9
+    path.write_text(path.read_text(encoding="utf-8").partition("[device.shed]")[0], encoding="utf-8")  # by hand
+    assert add_device(path, "well").named("well").sender == 10
+
+
+def test_lpp_gives_the_arduino_librarys_later_types_with_their_units():
+    values = (lpp := CayenneLpp()).decode(bytes.fromhex("0274014b 0375ff9c 0483000030d4 0584010e 06870a141e 078e01"))
+    assert list(values.values()) == [3.31, -0.1, 12.5, 270, 10, 20, 30, 1]
+    assert lpp.units(values) == {"voltage_2": "V", "current_3": "A", "energy_4": "kWh", "direction_5": "°"}
 
 
 def test_devices_in_other_layouts_are_edited_or_left_whole(tmp_path):

@@ -2,9 +2,15 @@ import json
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pytest
+
+from psilink.blocks import RunError
 from psilink.blocks.io.discovery import Announcer
-from psilink.blocks.protocol.devices.home_assistant import BINARY_CLASSES, CLASS_UNITS, Discovery, lpp_field
+from psilink.blocks.protocol.devices.cayenne import CayenneLpp
+from psilink.blocks.protocol.devices.fields import Field
+from psilink.blocks.protocol.devices.home_assistant import Discovery
 from psilink.blocks.protocol.devices.reading import parse_devices
+from psilink.blocks.protocol.devices.sensor_classes import BINARY_CLASSES, CLASSES, kind_of
 from psilink.blocks.protocol.readings import Reading
 from support.home_assistant import ask_home_assistant
 
@@ -27,7 +33,7 @@ sender = 5
 fields = "cayenne-lpp"
 """
 DEVICES = parse_devices(TEXT, Path("devices.toml"))
-DISCOVERY = Discovery("farm/north", "farm/north-status")
+DISCOVERY = Discovery("farm/north", "farm/north-status", gateway="here")
 
 
 def reading(sender, values=None, data=b"hi"):
@@ -37,41 +43,89 @@ def reading(sender, values=None, data=b"hi"):
 def test_home_assistant_takes_the_configs_and_renders_real_readings():
     configs = {}
     for device in DEVICES.by_name.values():
-        configs |= DISCOVERY.configs(device, [lpp_field("humidity_2")] if device.name == "lpp" else [])
+        configs |= DISCOVERY.configs(
+            device, map(CayenneLpp().field, ["humidity_2", "direction_1"]) if device.name == "lpp" else []
+        )
     first = {"items": -3.5, AWKWARD: 0, "door": True, "meter": 12, "humidity_2": 40.5}
     readings = [reading(3, first), reading(3, {"door": False}), reading(4, data=b"{{ 1 + 1 }}")]
+    readings.append(readings[0]._replace(late=True))
     known = ask_home_assistant(configs, [one.line().decode() for one in readings])
     assert known["states"] == {
-        "items": ["-3.5", "", ""],
-        AWKWARD: ["0", "", ""],
-        "door": ["ON", "OFF", ""],
-        "meter": ["12", "", ""],
-        "humidity_2": ["40.5", "", ""],
-        "Message": ["6869", "6869", "{{ 1 + 1 }}"],
-        "Eb/N0": ["7.2"] * 3,
-        "Link margin": ["4.0"] * 3,
+        "items": ["-3.5", "", "", ""],
+        AWKWARD: ["0", "", "", ""],
+        "door": ["ON", "OFF", "", ""],
+        "meter": ["12", "", "", ""],
+        "humidity_2": ["40.5", "", "", ""],
+        "direction_1": [""] * 4,
+        "Message": ["6869", "6869", "{{ 1 + 1 }}", "as it was"],
+        "Eb/N0": ["7.2", "7.2", "7.2", ""],
+        "Link margin": ["4.0", "4.0", "4.0", ""],
     }
-    # Its schema lets a wrong unit through, so the units are checked apart.
-    assert [name for name, units in CLASS_UNITS.items() if not units <= set(known["units"][name])] == []
-    assert set(known["binary"]) >= BINARY_CLASSES
+    assert known["classes"].keys() == CLASSES.keys() and set(known["binary"]) == BINARY_CLASSES
+    for name, (units, state_classes) in known["classes"].items():
+        assert CLASSES[name].units == set(units) and set(CLASSES[name].state_classes) <= set(state_classes)
     by_name = {config["name"]: config for config in map(json.loads, configs.values())}
     classes = [by_name[name].get("device_class") for name in ("items", AWKWARD, "door", "meter")]
     assert classes == ["temperature", None, "door", "energy"]
     assert (by_name["door"]["expire_after"], by_name["Message"]["expire_after"]) == (2100, 90_000)
-    assert len({json.loads(config)["unique_id"] for config in configs.values()}) == len(configs) == 12
+    assert len({json.loads(config)["unique_id"] for config in configs.values()}) == len(configs) == 13
 
 
-def test_configs_follow_the_devices_and_home_assistants_restarts(caplog):
+@pytest.mark.parametrize(
+    ("field", "kind"),
+    [
+        (Field("a", "u9", unit="\N{MICRO SIGN}g/m³", device_class="pm25"), ("pm25", "μg/m³", "measurement")),
+        (Field("a", "u9", unit="°"), ("", "°", "measurement_angle")),
+        (Field("a", "i32", unit="kWh"), ("energy", "kWh", "total")),
+        (Field("a", "u32", unit="kWh", state_class="measurement"), ("", "kWh", "measurement")),
+        (
+            Field("a", "u16", 1, 0, "mm", "precipitation", "total_increasing"),
+            ("precipitation", "mm", "total_increasing"),
+        ),
+        (Field("a", "u8", 1, 0, "%", "humidity", "total"), ("humidity", "%", "measurement")),
+    ],
+)
+def test_a_field_gets_a_state_class_that_its_class_allows(field, kind):
+    assert kind_of(field)[:3] == kind
+
+
+def devices_of(text):
+    return parse_devices(text, Path("devices.toml"))
+
+
+def test_configs_follow_the_devices_and_home_assistants_restarts(warnings):
     announcer = Announcer(DISCOVERY, DEVICES)
-    before = dict(announcer.everything())
-    assert "no class 'temperature' with the unit 'furlongs'" in caplog.text
-    assert dict(announcer.answer("homeassistant/status", b"online", False)) == before
-    assert not announcer.answer("homeassistant/status", b"offline", False)
+    before = dict(announcer.begin([]))
+    assert "no class 'temperature' with the unit 'furlongs'" in warnings.text
+    assert dict(announcer.answer(b"online")) == before and not announcer.answer(b"offline")
 
-    [(heard, _)] = announcer.before_reading(reading(5, {"temperature_1": 2.0}))
-    assert not announcer.before_reading(reading(5, {"temperature_1": 3.0}))
-    earlier, stranger = heard.replace("temperature_1", "temperature_9"), heard.replace("/5_", "/77_")
-    assert [list(announcer.answer(topic, b"{}", True)) for topic in (earlier, stranger)] == [[], [(stranger, b"")]]
+    [(heard, _)] = announcer.before_reading(reading(5, {"temperature_1": 2.0}).record())
+    assert not announcer.before_reading(reading(5, {"temperature_1": 3.0}).record())
+    changes = dict(announcer.replace(devices_of(TEXT.partition("[device.note]")[0])))
+    assert changes == dict.fromkeys([heard, *(topic for topic in before if "/3_" not in topic)], b"")
 
-    changes = dict(announcer.replace(parse_devices(TEXT.partition("[device.note]")[0], Path())))
-    assert changes == dict.fromkeys([heard, earlier, *(topic for topic in before if "/3_" not in topic)], b"")
+
+def test_no_entity_outlives_its_field(monkeypatch):
+    first = Announcer(DISCOVERY, DEVICES)
+    retained = dict([*first.begin([]), *first.before_reading(reading(5, {"voltage_1": 2.0}).record())])
+    announcer = Announcer(DISCOVERY, devices_of(TEXT.replace("sender = 4", 'sender = 4\nfields = "lpp"')))
+    [removed] = (topic for topic, config in announcer.begin(list(retained.items())) if not config)
+    assert removed.endswith("/4_message/config")
+
+    monkeypatch.setattr("psilink.blocks.io.discovery.DEFAULT_OVERDUE_SECONDS", 0)
+    changes = announcer.before_reading(reading(5, {"current_1": 2.0}).record())
+    assert [(topic.split("/")[-2], bool(config)) for topic, config in changes] == [
+        ("5_field_voltage_1", False),
+        ("5_field_current_1", True),
+    ]
+
+
+def test_another_gateways_devices_are_left_alone_but_a_gateway_that_has_moved_knows_its_own():
+    retained = list(Announcer(DISCOVERY, DEVICES).begin([]))
+    elsewhere = Discovery("farm/north", "farm/north-status", gateway="there")
+    with pytest.raises(RunError, match=r"another gateway has announced lpp, note, shed .* a topic of its own"):
+        Announcer(elsewhere, devices_of("version = 1\n[device.barn]\nsender = 3")).begin(retained)
+    moved = Announcer(elsewhere, devices_of(TEXT.partition("[device.note]")[0]))
+    assert {topic for topic, config in moved.begin(retained) if not config} == {
+        topic for topic, _ in retained if "/3_" not in topic
+    }

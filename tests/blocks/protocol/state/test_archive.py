@@ -31,7 +31,7 @@ def test_readings_are_selected_in_order_across_pages_while_the_gateway_has_the_f
     monkeypatch.setattr(history, "_PAGE_ROWS", 4)
     sent = [reading(1000 + count // 6, count % 2, sequence=count) for count in range(30)]
     with closing(Archive(tmp_path)) as archive, closing(ReadingHistory.existing(tmp_path)) as reader:
-        archive.store(sent[12:] + sent[:12], {1: {"lost": 3, "delivered": 99}})
+        archive.store(sent[12:] + [one._replace(late=True) for one in sent[:12]], {1: {"lost": 3, "delivered": 99}})
 
         def numbers(*selection, **options):
             return [record["sequence"] for record in reader.records(Selection(*selection), **options)]
@@ -79,12 +79,12 @@ def test_version_1_is_migrated_whole_and_a_failed_migration_changes_nothing(tmp_
     assert path.read_bytes() == before
     with closing(Archive(tmp_path)) as archive:
         assert [archive.windows()["k"].is_new(counter) for counter in (7, 8, 9)] == [False, True, False]
-        assert archive.store([reading(1)], {}) == [1] and archive.database.rows("PRAGMA user_version") == [(2,)]
+        assert archive.store([reading(1)], {}) == [1] and archive.database.rows("PRAGMA user_version") == [(3,)]
 
 
 @pytest.mark.parametrize(
     ("script", "message"),
-    [("PRAGMA user_version = 3", "of version 3.*upgrade"), ("CREATE TABLE theirs (a)", "another program's")],
+    [("PRAGMA user_version = 4", "of version 4.*upgrade"), ("CREATE TABLE theirs (a)", "another program's")],
 )
 def test_a_file_that_is_not_ours_to_change_is_left_as_it_is(script, message, tmp_path):
     with closing(sqlite3.connect(path := tmp_path / "gateway.sqlite")) as other:

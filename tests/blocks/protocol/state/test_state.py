@@ -87,8 +87,8 @@ def test_accepted_counters_are_kept_and_a_second_gateway_is_refused(tmp_path):
 def test_a_damaged_or_newer_file_is_reported_and_left_as_it_is(tmp_path):
     path = tmp_path / "gateway.sqlite"
     with closing(sqlite3.connect(path)) as newer:
-        newer.execute("PRAGMA user_version = 3")
-    for content, words in (path.read_bytes(), "of version 3"), (b"not a database" * 99, "is damaged"):
+        newer.execute("PRAGMA user_version = 4")
+    for content, words in (path.read_bytes(), "of version 4"), (b"not a database" * 99, "is damaged"):
         path.write_bytes(content)
         with pytest.raises(InputError, match=words):
             Archive(tmp_path)
