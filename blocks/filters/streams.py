@@ -9,6 +9,7 @@ from ..radio.models.noise import complex_noise
 from ..runtime import IQ, Block, Frames, Output
 from ..runtime.block import method_of
 from ..runtime.cutting import LONGEST_GAP
+from ..runtime.frames import unchecked_frames
 from ..support.arrays import Samples
 
 PIECE = 1 << 18
@@ -63,7 +64,9 @@ class IqStream(IqBlock):
 
     def send(self, samples: Samples) -> Iterable[Frames]:
         if samples.size:
-            yield Frames(np.atleast_2d(samples), np.array([self._pieces_out]), {"offset": [self._samples_out]})
+            yield unchecked_frames(
+                samples.reshape(1, -1), np.array([self._pieces_out]), {"offset": [self._samples_out]}
+            )
             self._pieces_out, self._samples_out = self._pieces_out + 1, self._samples_out + samples.size
 
 

@@ -14,13 +14,13 @@ from psilink.blocks.simulation.link_budget import THRESHOLDS_FILE
 from psilink.blocks.simulation.sensitivity import measured_links
 from psilink.blocks.theory import SHANNON_LIMIT_DB, error_interval, orthogonal_threshold_db
 
-from .dense import DATA
-from .sparse import ERASURE_TRIALS
+from .dense import DATA, RISKS
+from .sparse import ERASURE_TRIALS, SHORT_TRIALS
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAYLOADS = 40, 128, 256, 1024, 4096, 16384
 WORKING_POINTS = {
-    "nb40": 1.4,
+    "nb40": 2.2,
     "nb128": 0.75,
     "nb256": 0.4,
     "nb1024": -0.15,
@@ -28,7 +28,7 @@ WORKING_POINTS = {
     "nb16384": -0.7,
     "nb128_2048": 1.1,
     "nb1024_21504": 0.2,
-    "iot40": 2,
+    "iot40": 2.5,
     "iot128": 1.5,
     "iot256": 1,
     "iot1024": 0,
@@ -153,18 +153,23 @@ def erasures() -> Iterator[Row]:
 def wrong_frames() -> Iterator[Row]:
     for name, data in ("nb128", "_nb128"), ("nb256", "_nb256"), ("iot128", "128"), ("iot256", "256"):
         worst = max(curve(f"wrong{data}").points.values(), key=lambda counts: counts.wrong)
-        most = error_interval(worst.wrong, worst.frames)[1]
-        scaled = f"{worst.wrong / worst.frames / 1024:.0e} (below {most / 1024:.1e})".replace("e-0", "e-")
-        yield f"{name} with 10 CRC bits fewer, at the worst SNR tried", rate(worst.wrong, worst.frames), scaled
-    for name, data in ("iot128", "noise"), ("nb40", "wrong_nb40"), ("iot40", "wrong40"):
-        for ebn0_db, counts in curve(data).points.items():
-            where = "on noise" if ebn0_db < -50 else f"at {decibels(ebn0_db, 0)} dB"
-            yield f"{name} {where}", rate(counts.wrong, counts.frames), ""
+        yield _scaled_up(name, 10, worst)
+    for name, (bits, _) in SHORT_TRIALS.items():
+        worst = max(curve(f"wrong_{name}").points.values(), key=lambda counts: counts.wrong)
+        family, _, k = name.partition("_")
+        yield _scaled_up(f"A {family} design of {k} bits" if k else name, bits, worst)
+    (noise,) = curve("noise").points.values()
+    yield "iot128 on noise", 0, rate(noise.wrong, noise.frames), ""
+
+
+def _scaled_up(name: str, bits: int, counts: Counts) -> Row:
+    share, most = counts.wrong / counts.frames / 2**bits, error_interval(counts.wrong, counts.frames)[1] / 2**bits
+    return name, bits, rate(counts.wrong, counts.frames), f"{share:.0e} (below {most:.1e})".replace("e-0", "e-")
 
 
 def risks() -> Iterator[Row]:
-    default = curve("wrong40").points | curve("iot40").points
-    for risk, points in (0.001, curve("risk40_0.001").points), (0.02, default), (0.2, curve("risk40_0.2").points):
+    for risk in RISKS:
+        points = curve(f"risk40_{risk}").points
         yield risk, error_rate(points[2]), *(rate(points[x].wrong, points[x].frames) for x in (2, -1))
 
 
@@ -189,7 +194,15 @@ def tables() -> dict[str, str]:
             erasures(),
         ),
         "refinements": table(["Decoder", errors], refinements),
-        "wrong": table(["Case", "wrong/frames (95% interval)", "so, with the whole CRC"], wrong_frames()),
+        "wrong": table(
+            [
+                "Code",
+                "CRC bits given up",
+                "wrong/frames at the worst SNR tried (95% interval)",
+                "so, with the whole CRC",
+            ],
+            wrong_frames(),
+        ),
         "risks": table(["`--risk`", "errors at 2 dB", "wrong at 2 dB", "wrong at \N{MINUS SIGN}1 dB"], risks()),
         "designs": table(["Payload", "Sparse", "Dense"], designs),
         "links": table(["Waveform", "Profile", "bit/s", "Eb/N0, dB", "lost/bursts (95% interval)"], links()),
