@@ -90,7 +90,7 @@ class Gateway(_Receiving):
     def __init__(self, settings: GatewaySettings, input: Input | None = None) -> None:
         if settings.forward:
             raise InputError("a gateway keeps its frames; to `forward` them, make a Forwarder of these settings")
-        settings = gateway_parts.with_state(settings)
+        asked, settings = settings, gateway_parts.with_state(settings)
         super().__init__(settings, input)
         receivers = self.receivers
         self.devices = gateway_parts.devices(settings, receivers)
@@ -99,7 +99,7 @@ class Gateway(_Receiving):
         self.fields = None if self.devices is None else blocks.FieldDecoder(self.devices)
         self.history = gateway_parts.history(settings)
         self.log = gateway_parts.log_file(settings, receivers)
-        self.printer = gateway_parts.printer(settings, receivers)
+        self.printer = gateway_parts.printer(asked, receivers)
         self.mqtt = gateway_parts.mqtt_sink(settings, receivers, self.devices)
         self.dashboard = gateway_parts.dashboard(settings, receivers, self.devices)
         self._stamper = gateway_parts.stamper(receivers)

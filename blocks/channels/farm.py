@@ -44,7 +44,7 @@ class Farm(SensorField):
             Device(name, sender, _new_key(), FieldList([field for field, _, _ in fields]), INTERVAL_SECONDS)
             for sender, (name, fields) in enumerate(_DEVICES.items(), 1)
         ]
-        self.devices = Devices(self._devices, Path("the demonstration's devices"))
+        self.devices = Devices(self._devices, Path("the demonstration's devices"), simulated=True)
         self.turn_seconds = INTERVAL_SECONDS
         for sensor in self.sensors:
             sensor.due = (sensor.number - 1) / len(self.sensors) * INTERVAL_SECONDS

@@ -152,7 +152,6 @@ class RemoteReceivers(Block):
         self.address = forwarding_address(address, binds=True)
         self.state = None if state is None else Path(state)
         self._kept: KeptReports | None = None
-        self._left: list[Report] = []
         self._notices = Notices(self.address.endpoint)
         self._socket: ForwardingSocket | None = None
         self._remotes: OrderedDict[str, _Remote] = OrderedDict()
@@ -161,15 +160,13 @@ class RemoteReceivers(Block):
         self._count = 0
 
     def start(self) -> None:
-        if self.state:
-            self._kept = KeptReports(self.state)
-            self._left = list(self._kept.left())
+        self._kept = KeptReports(self.state) if self.state else None
         self._socket = ForwardingSocket(self.address, True, self._notices, self.stopping)
 
     def generate(self) -> Iterable[Frames]:
         assert self._socket
-        while self._left:
-            yield from self.read(self._left.pop(0), is_left=True)
+        for report in self._kept.left() if self._kept else ():
+            yield from self.read(report, is_left=True)
         while True:
             for sender, *parts in self._socket.arrivals(wait=True):
                 try:

@@ -82,7 +82,7 @@ class PeerSocket:
             verb = "bind" if self._binds else "connect to"
             kind = Unavailable if error.errno in (zmq.EADDRINUSE, zmq.EADDRNOTAVAIL, errno.ENODEV) else InputError
             raise kind(f"cannot {verb} {endpoint}: {zmq.strerror(error.errno or 0)}{hint}") from None
-        if self._binds and not self.address.is_local and not self._guard:
+        if self._binds and not (self.address.is_local or self.address.open or self._guard):
             self._notices.count("open ports", "anyone who can reach this port can use it; psilink keys restricts that")
 
     def watch(self) -> None:

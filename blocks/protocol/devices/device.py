@@ -40,15 +40,16 @@ class Device:
 class Devices:
     """Those of one file."""
 
-    def __init__(self, devices: Iterable[Device], path: Path, next_sender: int = 0) -> None:
+    def __init__(self, devices: Iterable[Device], path: Path, next_sender: int = 0, simulated: bool = False) -> None:
         self.by_name = {device.name: device for device in devices}
         self.by_sender = {device.sender: device for device in self.by_name.values()}
-        self.path = path
+        self.path, self._simulated = path, simulated
         self.next_sender = max(next_sender, max(self.by_sender, default=0) + 1)  # no device has had it
 
     @property
     def has_keys(self) -> bool:
-        return any(device.key for device in self.by_name.values())
+        """Those of a simulation guard nothing."""
+        return not self._simulated and any(device.key for device in self.by_name.values())
 
     def named(self, name: str) -> Device:
         if name not in self.by_name:

@@ -83,7 +83,9 @@ class Archive(ReadingHistory):
         """What was last delivered under this counter."""
         query = "SELECT line FROM readings WHERE sender = ? AND instr(line, ?) ORDER BY time DESC LIMIT 1"
         records = [self._parsed(line) for (line,) in self.database.rows(query, sender, f'"sequence": {counter},')]
-        return next((bytes.fromhex(one["hex"]) for one in records if one["authentic"]), None)
+        return next(
+            (bytes.fromhex(one["hex"]) for one in records if one["authentic"] and one["sequence"] == counter), None
+        )
 
     def windows(self) -> dict[str, ReplayWindow]:
         """The accepted counters, by the name of the key. Those of removed devices stay, since a key may come back."""

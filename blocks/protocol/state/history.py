@@ -137,8 +137,10 @@ class ReadingHistory:
         """Just after the latest reading, or now if that is later. What lies beyond was timed by a wrong clock."""
         query = "SELECT coalesce(max(time), 0) FROM senders WHERE sender = coalesce(?, sender)"
         [(latest,)] = self.database.rows(query, selection.sender)
-        is_passed = selection.device is not None and self.count(selection._replace(until=time.time()))
-        return time.time() if is_passed else float(max((latest + 1) / 1000, time.time()))
+        now = time.time() + 1
+        if selection.device is not None and self.count(selection._replace(until=now)):
+            return now
+        return float(max((latest + 1) / 1000, now))
 
     def close(self) -> None:
         self.database.close()

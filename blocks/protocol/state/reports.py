@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 from ..copies import NUMBERED_SECONDS, UNNUMBERED_SECONDS
 from ..forwarding import Forwarded, Report
@@ -20,14 +20,14 @@ from .history import NO_SENDER, Selection, milliseconds
 _KEPT_SECONDS = PATIENCE_SECONDS + 120  # for which a piece may wait for its copies, and then for the other pieces
 _SAME_MOMENT_SECONDS = 62.0  # A reading is timed after its frame has waited for copies, a minute at most.
 
-# Of a gateway's several sockets, the first takes what was left.
-_taken: WeakSet[Database] = WeakSet()
+# Whether what an earlier run left has been passed on. Of a gateway's several sockets, the first takes it.
+_passed_on: WeakKeyDictionary[Database, bool] = WeakKeyDictionary()
 _taking = threading.Lock()
 
 
 def forget_reports(archive: Archive) -> None:
     """Once all that they held has been dealt with."""
-    if archive.database.rows("SELECT 1 FROM reports LIMIT 1"):
+    if _passed_on.get(archive.database):
         archive.database.rows("DELETE FROM reports")
 
 
@@ -38,17 +38,19 @@ class KeptReports:
         [(self._last_stored, self._stored_until)] = self._archive.database.rows(
             "SELECT coalesce((SELECT max(id) FROM readings), 0), coalesce((SELECT max(time) FROM readings), 0) / 1000.0"
         )
+        with _taking:
+            database, query = self._archive.database, "SELECT id, time, report FROM reports ORDER BY id"
+            self._left = None if database in _passed_on else database.rows(query)
+            _passed_on.setdefault(database, False)
 
     def left(self) -> Iterator[Report]:
         """Those that a run had acknowledged when it was killed, with their frames' ages as they are now."""
-        with _taking:
-            database = self._archive.database
-            rows = [] if database in _taken else database.rows("SELECT id, time, report FROM reports ORDER BY id")
-            _taken.add(database)
-        for number, kept_at, packed in rows:
+        for number, kept_at, packed in self._left or ():
             report, ago = Report.unpack(packed), max(time.time() - kept_at / 1000, 0.0)
             self._kept.append((time.monotonic(), number))
             yield report._replace(frames=[frame._replace(age=frame.age + ago) for frame in report.frames])
+        if self._left is not None:
+            _passed_on[self._archive.database], self._left = True, None
 
     def keep(self, report: Report) -> None:
         with self._archive.database.transaction() as sql:
