@@ -134,7 +134,7 @@ class Gateway(_Receiving):
             if self.opener and self.fields:
                 self.opener.checked.windows.update(windows)
                 self.opener.checked.recall = archive.sealed_data
-                self.fields.layouts.update(archive.layouts())
+                self.fields.resume(archive.layouts(), windows, senders)
             if self.dashboard:
                 self.dashboard.resume(senders)
 

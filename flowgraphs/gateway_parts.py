@@ -16,7 +16,7 @@ from psilink.blocks.transport.mqtt import check_paho
 
 from .gateway_receivers import Receivers
 from .gateway_settings import GatewaySettings, as_path
-from .gateway_state import folder_for_broker, folder_for_devices
+from .gateway_state import check_nothing_waits, folder_for_broker, folder_for_devices
 from .receiving.chain import depacketiser_for
 
 PAGE_PASSWORD_VARIABLE = "PSILINK_PAGE_PASSWORD"
@@ -31,8 +31,11 @@ def with_state(settings: GatewaySettings) -> GatewaySettings:
     """With the default folder, if one is needed and none is named."""
     if settings.state or not settings.needs_state:
         return settings
-    path = as_path(settings.devices)
-    return replace(settings, state=folder_for_devices(path) if path else folder_for_broker(_broker(settings)))
+    if not (path := as_path(settings.devices)):
+        return replace(settings, state=folder_for_broker(_broker(settings)))
+    if not (folder := folder_for_devices(path)).exists() and settings.mqtt:
+        check_nothing_waits(folder_for_broker(_broker(settings)))
+    return replace(settings, state=folder)
 
 
 def devices(settings: GatewaySettings, receivers: Receivers) -> Devices | None:

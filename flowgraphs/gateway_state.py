@@ -2,10 +2,11 @@
 
 import hashlib
 import os
+from contextlib import closing
 from pathlib import Path
 
 from psilink.blocks.protocol.state.database import default_state_folder
-from psilink.blocks.protocol.state.history import FILE_NAME
+from psilink.blocks.protocol.state.history import FILE_NAME, ReadingHistory
 from psilink.blocks.support.errors import InputError
 from psilink.blocks.transport.broker import Broker
 
@@ -17,6 +18,14 @@ def folder_for_devices(devices: Path) -> Path:
 
 def folder_for_broker(broker: Broker) -> Path:
     return _folder(broker.topic, f"{broker.host} {broker.port} {broker.topic} {broker.client_id}")
+
+
+def check_nothing_waits(folder: Path) -> None:
+    """Before a gateway that is given its first devices leaves this folder behind."""
+    if (folder / FILE_NAME).exists():
+        with closing(ReadingHistory.existing(folder)) as history:
+            if history.database.rows("SELECT 1 FROM unpublished LIMIT 1"):
+                raise InputError(f"readings wait for this broker in {folder}; give that folder, or another, as `state`")
 
 
 def only_folder() -> Path:

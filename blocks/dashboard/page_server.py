@@ -1,18 +1,15 @@
 """Where a page is served, and its server's life."""
 
 import logging
-import re
-import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..protocol.state.database import default_state_folder, make_folder
+from ..protocol.state.database import default_state_folder
+from ..protocol.state.tokens import kept_token
 from ..runtime import Block
 from ..support.errors import InputError
-from ..support.paths import locked_folder, make_private
-from ..support.text import read_text, write_text
 from ..transport.hosts import DEFAULT_PAGE_PORT, is_loopback, split_url
 
 if TYPE_CHECKING:
@@ -70,7 +67,7 @@ class PageServer:
 
     def make_private(self) -> None:
         if not (self._password or self._token or self._is_open):
-            self._token = _kept_token(self._state or default_state_folder())
+            self._token = kept_token((self._state or default_state_folder()) / TOKEN_FILE)
             if self.web:
                 self.web.password = self._token
 
@@ -104,17 +101,6 @@ class PageBlock(Block):
     def stop(self) -> None:
         if not self.hold:
             self.close()
-
-
-def _kept_token(folder: Path) -> str:
-    make_folder(folder)
-    with locked_folder(folder):
-        if not (path := folder / TOKEN_FILE).exists():
-            write_text(path, f"{secrets.token_hex(24)}\n", private=True)
-        make_private(path)
-        if not re.fullmatch(r"[\w-]{16,}", token := read_text(path, 1 << 10).strip(), re.ASCII):
-            raise InputError(f"{path} holds no token; remove it to get a new one")
-    return token
 
 
 def _address(page: str) -> tuple[str, int]:

@@ -30,7 +30,11 @@ class Announcer:
     def begin(self, retained: Sequence[tuple[str, bytes]]) -> Messages:
         """The broker's configs show what was removed while the gateway was down, and any other gateway's devices."""
         owners = {topic: one for topic, config in retained if (one := self._discovery.owner_of(topic, config))}
-        ours = {self._discovery.gateway, *(one.gateway for one in owners.values() if self._is_present(one))}
+        # A gateway that has lost its state knows its former self by a key, or by having all of its devices.
+        present = {one: self._is_present(one) for one in owners.values()}
+        ours = {one.gateway for one in present} - {one.gateway for one in present if not present[one]}
+        ours |= {one.gateway for one in present if present[one] and (self._devices[one.sender].key or not one.gateway)}
+        ours.add(self._discovery.gateway)
         if others := sorted({one.name for one in owners.values() if one.gateway not in ours}):
             raise RunError(
                 f"another gateway has announced {', '.join(others[:3])} under the topic {self._discovery.topic}; give "

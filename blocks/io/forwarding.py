@@ -197,9 +197,8 @@ class RemoteReceivers(Block):
             if frame.number >= self._expected[report.run]:
                 self._expected[report.run] = frame.number + 1
                 remote.frames += frame.payload is not None
-                if (is_left and not frame.payload) or (
-                    self._kept and self._kept.was_stored(frame, report.receiver, is_left)
-                ):
+                is_copy = not is_left and self._kept and self._kept.is_copy(frame, report.receiver, time.time())
+                if is_copy or (is_left and not frame.payload):
                     continue
                 self._count += 1
                 bits = np.unpackbits(np.frombuffer(frame.payload or b"\0", np.uint8))

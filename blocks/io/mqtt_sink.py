@@ -70,7 +70,9 @@ class MqttSink(Block):
             if retain:
                 raise InputError("Home Assistant would take a retained reading for a fresh one; leave out `retain`")
             devices = devices_from(home_assistant)
-            discovery = Discovery(self.broker.topic, self.broker.status_topic, overdue, gateway_name(devices))
+            discovery = Discovery(
+                self.broker.topic, self.broker.status_topic, overdue, gateway_name(devices, self.state)
+            )
             self._announcer = Announcer(discovery, devices)
         self._presence = Presence(self.broker.status_topic, self._announcer) if status or self._announcer else None
 

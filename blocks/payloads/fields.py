@@ -4,12 +4,14 @@ import json
 import logging
 from collections.abc import Iterable, Mapping
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
-from ..protocol.devices.device import Devices
-from ..protocol.devices.fields import is_same_layout
+from ..protocol.devices.device import Device, Devices, Layout
+from ..protocol.devices.fields import are_same_names, is_same_layout
 from ..protocol.readings import Reading
+from ..protocol.state.history import StoredSender
 from ..runtime import BYTES, Block, Frames
 from ..support.errors import InputError
 from ..support.notices import Notices
@@ -68,8 +70,18 @@ class FieldDecoder(Block):
 
     def __init__(self, devices: FileName | Devices) -> None:
         self.devices = devices_from(devices)
-        self.layouts: dict[str, str] = {}  # the `wire` that each key has been used with, by the key's name
+        self._layouts: dict[str, str] = {}  # the `wire` that each key has been used with, by the key's name
+        self._used_keys: set[str] = set()
+        self._latest: dict[int | None, dict[str, Any]] = {}  # each sender's stored reading
         self._notices = Notices("FieldDecoder")
+
+    def resume(
+        self, layouts: Mapping[str, str], windows: Iterable[str], senders: Mapping[int | None, StoredSender]
+    ) -> None:
+        """Before the run: go on from what a state folder knows of each key."""
+        self._layouts.update(layouts)
+        self._used_keys = set(windows)
+        self._latest = {sender: one.record for sender, one in senders.items() if one.record and one.record["values"]}
 
     def process(self, port: str, frames: Frames) -> Iterable[Frames]:
         for reading, number in zip(readings_in(frames), frames.numbers.tolist(), strict=True):
@@ -82,8 +94,7 @@ class FieldDecoder(Block):
         reading = reading._replace(device=device.name)
         if not (layout := device.layout):
             return reading
-        known = (device.use and device.use.wire) or self.layouts.get(reading.key_name or "")
-        if known and not is_same_layout(known, layout.wire):
+        if not self._is_as_used(device, layout, reading.key_name or ""):
             problem = "its device's fields have changed since its key was first used"
             cure = f"restore them, or run psilink device rekey {device.name} and give the sensor the new ones"
             self._notices.count_loss(CHANGED_FIELDS, f"a message of {device.name} is given as hex: {problem}; {cure}")
@@ -94,11 +105,22 @@ class FieldDecoder(Block):
             self._notices.count("misfits", f"a message of {device.name} is given as hex: {error}")
             return reading._replace(problem=str(error))
         if reading.key_name:
-            self.layouts[reading.key_name] = layout.wire
+            self._layouts[reading.key_name] = layout.wire
         return reading._replace(values=values, units=layout.units(values), layout=layout.wire)
 
     def losses(self) -> Mapping[str, int]:
         return self._notices.losses
+
+    def _is_as_used(self, device: Device, layout: Layout, key_name: str) -> bool:
+        if known := (device.use and device.use.wire) or self._layouts.get(key_name):
+            return is_same_layout(known, layout.wire)
+        if key_name not in self._used_keys or not (latest := self._latest.get(device.sender)):
+            return True
+        try:  # no layout was stored with it, so it must come out as it did
+            values, stored = layout.decode(bytes.fromhex(latest["hex"])), latest["values"]
+        except InputError:
+            return False
+        return are_same_names(list(stored), list(values)) and list(stored.values()) == list(values.values())
 
 
 def _json_object(line: bytes) -> dict[str, object]:

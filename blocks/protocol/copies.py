@@ -52,7 +52,7 @@ class Copies:
             others, most = self._latest, _LOST_SECONDS
         else:
             others = self._by_payload.setdefault(burst.payload, [])
-            most = NUMBERED_SECONDS if _is_numbered(burst.payload) else UNNUMBERED_SECONDS
+            most = NUMBERED_SECONDS if is_numbered(burst.payload) else UNNUMBERED_SECONDS
             self._by_payload.move_to_end(burst.payload)
             if len(self._by_payload) > _REMEMBERED:
                 self._by_payload.popitem(last=False)
@@ -68,8 +68,8 @@ class Copies:
 
     def _note_restart(self, payload: bytes) -> None:
         """After its message 0, a plain sender uses its numbers again, maybe for the same bytes."""
-        if (sender := _plain_sender(payload)) is not None and not _is_numbered(payload):
-            for old in [one for one in self._by_payload if one[1:3] == payload[1:3] and _is_numbered(one)]:
+        if (sender := _plain_sender(payload)) is not None and not is_numbered(payload):
+            for old in [one for one in self._by_payload if one[1:3] == payload[1:3] and is_numbered(one)]:
                 if _plain_sender(old) == sender:
                     del self._by_payload[old]
 
@@ -78,6 +78,6 @@ def _plain_sender(payload: bytes) -> int | None:
     return None if len(payload) <= 4 or is_sealed(payload) else label_of(payload).get("sender")
 
 
-def _is_numbered(payload: bytes) -> bool:
+def is_numbered(payload: bytes) -> bool:
     """Message 0 is not: a sender sends it again after each restart."""
     return len(payload) > 4 and (is_sealed(payload) or (_plain_sender(payload) is not None and payload[3] > 0))

@@ -20,6 +20,8 @@ _KEEPALIVE_SECONDS = 15
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.25, 8.0
 # Reason codes, from section 2.4 of MQTT 5.
 _WILL_REFUSALS = 135, 144, 154, 155  # not authorised; and the topic, retaining or the QoS is not supported
+_MESSAGE_REFUSALS = 135, 144, 149, 153  # not authorised; a bad topic, size or format
+_UNREADABLE = 130  # what paho makes of mosquitto's receipt for a message over its message_size_limit
 _WAYS_IN = {
     132: "; try `version` 3.1.1",
     133: "; give the id that it expects with `client_id`",
@@ -47,6 +49,8 @@ class MqttConnection:
         self._client_id = broker.client_id or f"psilink{secrets.token_hex(8)}"
         self._session: Session | None = None
         self._has_will = self._is_will_doubted = False  # of the connection that is being made
+        self._forbidden: set[str] = set()
+        self._goes_singly = False  # to learn which message the broker ends the connection for
         self._fault: str | None = None
         self._closing = threading.Event()
         if broker.password and not broker.is_encrypted and not is_loopback(broker.host):
@@ -84,7 +88,7 @@ class MqttConnection:
 
     def _one_connection(self, has_will: bool) -> bool:
         """Returns whether it was of any use. Each has a new client, so that paho sends nothing again by itself."""
-        published, self._has_will, self._is_will_doubted = self._outbox.published, has_will, False
+        answered, self._has_will, self._is_will_doubted = self._answered(), has_will, False
         try:
             client = self._new_client()
             client.connect(self._broker.host, self._broker.port, _KEEPALIVE_SECONDS)
@@ -101,11 +105,15 @@ class MqttConnection:
             self._closing.set()
         except Exception as error:  # paho raises many kinds for a packet that it cannot read
             self._warn("broken connections", f"the connection broke ({error})")
+            self._note_dismissal("its answer cannot be read")
         with suppress(OSError):
             client.disconnect()
         was_idle = self.is_connected and not self._outbox.active and not self.announcements
         self._note_hang_up()
-        return was_idle or self._outbox.published > published
+        return was_idle or self._answered() > answered
+
+    def _answered(self) -> int:
+        return self._outbox.published + self._outbox.refused + len(self._forbidden)
 
     def _serve(self, client: Any) -> None:
         while not self._closing.is_set() and not client.loop(POLL_SECONDS):
@@ -164,13 +172,21 @@ class MqttConnection:
         if self._presence and not self._has_will:
             cause = "refuses" if limits.retains else "retains nothing, so it has no"
             self._notices.count("missing wills", f"the broker {cause} last will on {self._presence.status_topic}")
-        self._fault = None
+        self._fault, limits = None, limits._replace(window=1) if self._goes_singly else limits
         with self.lock:
-            self._session = Session(client, limits, self._outbox, self._presence, self._note_refused)
+            self._session = Session(client, limits, self._outbox, self._presence, self._note_refused, self._forbidden)
 
     def _on_farewell(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if flags.is_disconnect_packet_from_server and reason.is_failure:
             self._warn("dismissals", f"the broker has ended the connection ({reason})")
+            if reason.value in _MESSAGE_REFUSALS:
+                self._note_dismissal(str(reason))
+        elif reason.value == _UNREADABLE:
+            self._note_dismissal("its answer cannot be read")
+
+    def _note_dismissal(self, reason: str) -> None:
+        with self.lock:
+            self._goes_singly = not (self._session and self._session.on_dismissal(reason))
 
     def _on_subscribed(self, client: Any, data: Any, number: int, *_: Any) -> None:
         with self.lock:

@@ -32,11 +32,14 @@ class Limits(NamedTuple):
 
 
 class Session:
-    """Publishes the `presence`, and then the outbox. `on_refused` gets a topic, and the broker's reason."""
+    """Publishes the `presence`, and then the outbox. `on_refused` gets a topic, and the broker's reason.
+
+    `forbidden` has the presence's topics for which the broker has ended a connection.
+    """
 
     def __init__(
         self, client: Any, limits: Limits, outbox: Outbox, presence: Presence | None,
-        on_refused: Callable[[str, str], None],
+        on_refused: Callable[[str, str], None], forbidden: set[str],
     ) -> None:  # fmt: skip
         self._client, self._limits, self._outbox, self._on_refused = client, limits, outbox, on_refused
         self._presence, self._configs = presence, presence.configs if presence else None
@@ -46,7 +49,7 @@ class Session:
         self._retained: list[tuple[str, bytes]] = []
         self._last_subscription: int | None = None  # until it has been answered
         self._settled_at: float | None = None
-        self._is_online = False
+        self._is_online, self._forbidden = False, forbidden
         if self._configs:
             # A broker sends what it has retained for one subscription before it answers the next.
             client.subscribe(self._configs.pattern)
@@ -66,7 +69,7 @@ class Session:
     def send_waiting(self) -> None:
         while self._announcements and self._has_room():
             topic, payload = self._announcements.popleft()
-            if (number := self._publish(topic, payload, retain=True)) is not None:
+            if topic not in self._forbidden and (number := self._publish(topic, payload, retain=True)) is not None:
                 self._announcing[number] = topic
         if self.announcements or (self._settled_at and time.monotonic() < self._settled_at):
             return
@@ -106,6 +109,13 @@ class Session:
             self._on_refused(topic, refusal)
         elif topic and not letter and self._presence and topic != self._presence.status_topic:
             self._settled_at = time.monotonic() + SETTLE_SECONDS
+
+    def on_dismissal(self, reason: str) -> bool:
+        """The broker has ended the connection over a message. Returns whether it is certain which."""
+        if len(numbers := [*self._under_way, *self._announcing]) == 1:
+            self._forbidden.update(self._announcing.values())
+            self.on_receipt(numbers[0], reason)
+        return len(numbers) == 1
 
     def _say_online(self) -> None:
         assert self._presence

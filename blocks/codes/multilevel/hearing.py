@@ -65,14 +65,17 @@ def _refuse(
         for i in range(signs.size):
             signs[i] = 1 - 2 * np.int32(words[frame, paths[frame], i])
         _add_by_group(llr[rows[frame]], signs, parts.pilots, parts.bounds, sums)
-        whole = sums[0].sum() / math.sqrt(sums[1].sum())
-        for part, members in enumerate(parts.members):
-            correlation = energy = 0.0
+        for part in range(parts.shares.size):
+            members = parts.members[part]
+            correlation = energy = all_correlation = all_energy = 0.0
             for first in range(members.size):
                 for second in range(first, members.size):
+                    all_correlation += sums[0, first, second]
+                    all_energy += sums[1, first, second]
                     if members[first] or members[second]:
                         correlation += sums[0, first, second]
                         energy += sums[1, first, second]
+            whole = all_correlation / math.sqrt(all_energy)
             share = parts.shares[part]
             even = whole * math.sqrt(share) - _CHANCE_SHORTFALL * math.sqrt(1 - share)
             ok[frame] &= correlation > min(parts.thresholds[part], even) * math.sqrt(energy)
@@ -81,7 +84,9 @@ def _refuse(
 @inline
 def _add_by_group(llr: Floats, signs: Floats, pilots: int, bounds: Indices, sums: Doubles) -> None:
     """Over the symbols between each two groups: the LLRs' correlation with the word, and their energy."""
-    sums.fill(0)
+    for first in range(bounds.size):
+        for second in range(bounds.size):
+            sums[0, first, second] = sums[1, first, second] = 0
     start = group = 0
     for i in range(-pilots - 1, signs.size):
         while i >= bounds[group]:

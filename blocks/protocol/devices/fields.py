@@ -120,7 +120,11 @@ class FieldList:
     def wire(self) -> str:
         """All that turns its bits into named numbers."""
         return json.dumps(
-            [[one.name, one.type.replace("float", "f"), float(one.scale), float(one.offset)] for one in self.fields]
+            [
+                [one.name, one.unit, one.type.replace("float", "f"), float(one.scale), float(one.offset)]
+                for one in self.fields
+            ],
+            ensure_ascii=False,
         )
 
     def units(self, names: Collection[str]) -> dict[str, str]:
@@ -151,16 +155,19 @@ class FieldList:
 
 
 def is_same_layout(before: str, now: str) -> bool:
-    """Whether two `wire`s give each number the same meaning. A field may have got a name that no other had.
-
-    >>> a, b, c = ('[["%s", "u8", 1, 0], ["%s", "u8", 1, 0]]' % pair for pair in (("t", "h"), ("x", "h"), ("h", "t")))
-    >>> is_same_layout(a, b), is_same_layout(a, c)
-    (True, False)
-    """
+    """Whether two `wire`s give each number the same meaning. A field that had no unit may have got one."""
     if before == now:
         return True
     old, new = json.loads(before), json.loads(now)
-    names = {name for name, *_ in old}
-    return len(old) == len(new) and all(
-        was[1:] == one[1:] and (was[0] == one[0] or one[0] not in names) for was, one in zip(old, new, strict=True)
+    return are_same_names([was[0] for was in old], [one[0] for one in new]) and all(
+        was[2:] == one[2:] and was[1] in ("", one[1]) for was, one in zip(old, new, strict=True)
     )
+
+
+def are_same_names(before: Sequence[str], now: Sequence[str]) -> bool:
+    """One may be new. Two could hide a swap.
+
+    >>> [are_same_names(["t", "h"], now) for now in (["temp", "h"], ["h", "t"], ["hum", "temp"])]
+    [True, False, False]
+    """
+    return len(before) == len(now) and sum(map(str.__ne__, before, now)) <= 1

@@ -6,8 +6,10 @@ import os
 import platform
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..state.tokens import kept_token
 from .device import Device, Devices
 from .fields import Field
 from .sensor_classes import kind_of
@@ -83,8 +85,8 @@ class Discovery:
         }
 
 
-def gateway_name(devices: Devices) -> str:
-    return _digest(f"{platform.node()} {os.path.realpath(devices.path)}")
+def gateway_name(devices: Devices, state: Path | None) -> str:
+    return _digest(kept_token(state / "gateway.id") if state else f"{platform.node()} {os.path.realpath(devices.path)}")
 
 
 def mark_of(device: Device) -> str:

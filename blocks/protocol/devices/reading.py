@@ -103,7 +103,7 @@ def _use(text: object, key: Key | None) -> Use | None:
     """One of an earlier key says nothing."""
     try:
         by, name, *wire = str(text).split(" ", 2)
-        if by not in USERS or (wire and not all(isinstance(field[0], str) for field in json.loads(wire[0]))):
+        if by not in USERS or (wire and not all(isinstance(field[0] + field[1], str) for field in json.loads(wire[0]))):
             raise ValueError
     except (ValueError, TypeError, LookupError):
         raise InputError("its line 'used' has been changed; restore it, or remove it and give it a new key") from None

@@ -34,7 +34,7 @@ VERSIONS = (
     ALTER TABLE senders ADD COLUMN published INTEGER NOT NULL DEFAULT 0;
     CREATE TABLE unlogged (id INTEGER PRIMARY KEY);
     CREATE TABLE layouts (key TEXT PRIMARY KEY, layout TEXT NOT NULL);
-    CREATE TABLE reports (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, report BLOB NOT NULL)
+    CREATE TABLE reports (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, stored INTEGER NOT NULL, report BLOB NOT NULL)
     """,
 )
 
@@ -109,11 +109,11 @@ class ReadingHistory:
     def records(self, selection: Selection, last: int | None = None, every: int = 1) -> Iterator[dict[str, Any]]:
         return map(self._parsed, self.lines(selection, last, every))
 
-    def records_until(self, selection: Selection, number: int) -> list[dict[str, Any]]:
-        """Of the readings that were stored no later than the one of this number."""
+    def numbered(self, selection: Selection, after: int, up_to: int) -> dict[int, dict[str, Any]]:
+        """By their numbers, which are in the order of storing."""
         condition, values = selection.condition()
-        rows = self.database.rows(f"SELECT line FROM readings WHERE {condition} AND id <= ?", *values, number)
-        return [self._parsed(line) for (line,) in rows]
+        query = f"SELECT id, line FROM readings WHERE {condition} AND id > ? AND id <= ?"
+        return {number: self._parsed(line) for number, line in self.database.rows(query, *values, after, up_to)}
 
     def count(self, selection: Selection) -> int:
         condition, values = selection.condition()

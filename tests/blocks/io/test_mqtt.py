@@ -112,8 +112,9 @@ def test_bad_addresses_are_refused_and_not_repeated(url, words):
     assert "secret" not in str(raised.value)
 
 
-def test_messages_that_the_broker_refuses_hold_up_no_other(tmp_path, warnings):
-    with Mosquitto(tmp_path, "max_packet_size 1024\n") as broker:
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])  # it states only the first
+def test_messages_that_the_broker_refuses_hold_up_no_other(tmp_path, warnings, limit):
+    with Mosquitto(tmp_path, f"{limit} 1024\n") as broker:
         broker.start()
         arrived = broker.subscribe()
         source, sink = QueueSource(BYTES), MqttSink(f"mqtt://127.0.0.1:{broker.port}", linger=60)
@@ -122,7 +123,7 @@ def test_messages_that_the_broker_refuses_hold_up_no_other(tmp_path, warnings):
                 source.put(frames)
             assert graph.outcome.result(60).losses == {"messages not published": 2}
         assert sorted(numbers_from(arrived, 9)) == list(range(9))
-    assert "the limit is 1,024" in warnings.text
+    assert "the broker refuses a message" in warnings.text
 
 
 def test_a_broker_that_knows_its_clients_by_id(tmp_path, warnings):

@@ -110,7 +110,7 @@ def test_a_bad_request_is_refused_and_changes_nothing(request_):
 
 def test_beyond_loopback_control_needs_keys_and_only_the_right_key_is_heard(tmp_path):
     graph, _ = endless()
-    with pytest.raises(InputError, match="anyone who can reach"):
+    with pytest.raises(InputError, match="anyone on the way"):
         ControlSocket(graph, "tcp://0.0.0.0:5600")
     (run, run_secret), (user, user_secret), (_, other_secret) = (make_keys(tmp_path / name) for name in "abc")
     with ControlSocket(graph, f"tcp://127.0.0.1:*,secret={run_secret},allow={user}") as socket:

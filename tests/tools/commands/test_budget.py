@@ -33,7 +33,7 @@ def test_each_choice_is_one_that_the_firmware_takes_and_its_time_is_that_of_txs_
     for choice in choices:
         cli("firmware", "--profile", choice["name"], "--force")
     Path("payload").write_bytes(bytes(16))
-    options = "--input payload --raw --waveform msk --sample-rate 60000 --output air.cf32"
+    options = "--input payload --raw --waveform msk --symbol-rate 15000 --sample-rate 60000 --output air.cf32"
     cli("tx", "--profile", choices[1]["name"], *options.split())
     assert np.count_nonzero(np.fromfile("air.cf32", np.complex64)) / 60_000 == pytest.approx(choices[1]["air_seconds"])
 

@@ -122,14 +122,15 @@ def test_a_clock_that_was_ahead_erases_nothing_and_does_not_keep_its_reading_the
 
 
 def test_changed_fields_give_no_number_and_stored_readings_keep_their_units(cli):
-    write_devices(".")
+    write_devices(".", TEXT.replace('unit = "°C", ', ""))
     cli(*sealed(0))
-    write_devices(".", TEXT.replace('"°C"', '"K"').replace('"count"', '"total"'))
+    write_devices(".", text := TEXT.replace('"count"', '"total"'))
     cli(*sealed(1))
-    write_devices(".", TEXT.replace("scale = 0.01", "scale = 0.1"))
-    changed = cli(*sealed(2), expect=1)
-    assert "psilink device rekey barn" in changed.err and records(changed.out)[0]["values"] is None
-    assert "temperature (°C),humidity,count,temperature (K),total" in cli("readings", "--csv").out
+    for counter, change in enumerate([("0.01", "0.1"), ("°C", "°F"), ('name = "', 'name = "my ')], 2):
+        write_devices(".", text.replace(*change))
+        changed = cli(*sealed(counter), expect=1)
+        assert "psilink device rekey barn" in changed.err and records(changed.out)[0]["values"] is None
+    assert "temperature,humidity,count,temperature (°C),total" in cli("readings", "--csv").out
 
 
 def test_a_sensor_that_counts_from_0_again_is_named_and_is_a_loss(cli):
@@ -182,7 +183,16 @@ def test_a_state_folder_of_version_2_is_read_with_no_write_and_goes_on(cli, comm
     assert [one["values"]["count"] for one in old] == [0, 1]
     assert [path.read_bytes() for path in Path("state").iterdir()] == [Path(before).read_bytes()]
 
+    shutil.copytree("state", "copy")
+    write_devices(".", TEXT.replace("0.01", "0.1"))
+    assert "fields have changed" in cli(*sealed(2), "--state", "copy", expect=1).err
     write_devices(".")
     said = cli(*sealed(1, 2), "--state", "state", "--mqtt", f"mqtt://127.0.0.1:{free_port()}").err
     assert "1 replayed" in said and "3 kept for the next run" in said
     assert stored(cli, "--state", "state")[:2] == old and not Path("state/gateway.sqlite").stat().st_mode & 0o077
+
+
+def test_a_gateway_that_gets_its_first_devices_strands_no_reading(cli):
+    broker = "--mqtt", f"mqtt://127.0.0.1:{free_port()}"
+    assert "1 kept for the next run" in cli(*plain("a"), *broker).err
+    assert "readings wait for this broker in" in cli(*sealed(0), *broker, expect=2).err

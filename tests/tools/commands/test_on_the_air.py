@@ -102,7 +102,19 @@ def test_rx_says_what_is_wrong_with_its_input(cli, tmp_path, fault):
 
 
 def through_gnuradio(commands, tmp_path, graph, back, profile, waveform, frames, send=lambda *_: None):
-    options = "--profile", profile, "--raw", "--wire", "gr", "--waveform", waveform, "--sample-rate", 60_000
+    options = (
+        "--profile",
+        profile,
+        "--raw",
+        "--wire",
+        "gr",
+        "--waveform",
+        waveform,
+        "--symbol-rate",
+        15_000,
+        "--sample-rate",
+        60_000,
+    )
     rx = commands.start("rx", "--input", back, "--output", tmp_path / "out", "--frames", frames, *options)
     with gnuradio(graph):
         send(*options)

@@ -19,6 +19,7 @@ TEXT = f"""
 version = 1
 [device.shed]
 sender = 3
+key = "00112233445566778899aabbccddeeff"
 interval = 600
 fields = [
   {{ name = "items", type = "i16", scale = 0.1, unit = "°C" }},
@@ -124,7 +125,7 @@ def test_another_gateways_devices_are_left_alone_but_a_gateway_that_has_moved_kn
     retained = list(Announcer(DISCOVERY, DEVICES).begin([]))
     elsewhere = Discovery("farm/north", "farm/north-status", gateway="there")
     with pytest.raises(RunError, match=r"another gateway has announced lpp, note, shed .* a topic of its own"):
-        Announcer(elsewhere, devices_of("version = 1\n[device.barn]\nsender = 3")).begin(retained)
+        Announcer(elsewhere, devices_of("version = 1\n[device.note]\nsender = 4")).begin(retained)
     moved = Announcer(elsewhere, devices_of(TEXT.partition("[device.note]")[0]))
     assert {topic for topic, config in moved.begin(retained) if not config} == {
         topic for topic, _ in retained if "/3_" not in topic

@@ -206,7 +206,7 @@ def test_noise_that_ends_in_silence_is_no_strong_candidate(waveform, share):
 @pytest.mark.parametrize("ebn0_db", [45, 80])
 def test_a_strong_burst_is_placed_on_its_main_lobe_and_not_a_symbol_rate_away(waveform, ebn0_db):
     code, rate, hertz = code_of("nb128"), 240_000, [9460, -19_263, 1140]
-    finder = BurstFinder(code, offset_hz=26_000, waveform=waveform)
+    finder = BurstFinder(code, symbol_rate=15_000, offset_hz=26_000, waveform=waveform)
     words = 1 - 2.0 * code.encode(np.random.default_rng(0).integers(0, 2, (3, code.k)))
     bursts = [mix(finder.burst.modulate(word, 16), 0, f / rate) for word, f in zip(words, hertz, strict=True)]
     samples = np.concatenate([np.pad(burst, 3000) for burst in bursts])
@@ -219,7 +219,7 @@ def test_a_strong_burst_is_placed_on_its_main_lobe_and_not_a_symbol_rate_away(wa
 
 def test_a_train_of_strong_bursts_is_placed_on_its_carrier_and_not_taken_for_fading(waveform):
     code = code_of("iot128")
-    finder = BurstFinder(code, waveform=waveform)
+    finder = BurstFinder(code, symbol_rate=15_000, waveform=waveform)
     words = 1 - 2.0 * code.encode(np.random.default_rng(0).integers(0, 2, (4, code.k)))
     samples = np.concatenate([finder.burst.modulate(word, 4) for word in words])
     tuned = drive_stream(Tuner(60_000, finder.sample_rate, 0, finder.bandwidth), samples)
