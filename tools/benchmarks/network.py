@@ -128,7 +128,8 @@ class _Network:
         with closing(gateway.history), closing(gateway.dashboard):
             gateway.open()
             url, served = gateway.dashboard.open(), time.perf_counter()
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{url}update?sort=weak") as answer:
+            update = url.replace("?", "update?sort=weak&")
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(update) as answer:
                 if json.load(answer)["senders"]["total"] < self._devices:
                     raise RunError("the page lacks devices, so its time means nothing")
             return served - started, time.perf_counter() - served

@@ -21,7 +21,7 @@ from support.peers import finish, free_address, read_until
 from support.web import answer, status
 
 GATEWAY = "gateway", "--profile", "nb128", "--no-page"
-STORED = Path(__file__).parents[2] / "data" / "gateway-2.sql"
+RELEASED = Path(__file__).parents[2] / "data"  # what the release before this one wrote
 
 
 def sealed(*counters, temperature=-1.5):
@@ -173,10 +173,12 @@ def test_with_keys_the_page_has_a_token_that_outlives_a_restart(cli, commands, m
 
 
 def test_a_state_folder_of_version_2_is_read_with_no_write_and_goes_on(cli, commands):
-    """The file is a dump of what the release before this one stored, with the broker away."""
+    """It was stored with the broker away."""
     Path("state").mkdir()
     with closing(sqlite3.connect("state/gateway.sqlite")) as database:
-        database.executescript(f"{STORED.read_text()} PRAGMA user_version = 2; PRAGMA journal_mode = WAL;")
+        database.executescript(
+            f"{(RELEASED / 'gateway-2.sql').read_text()} PRAGMA user_version = 2; PRAGMA journal_mode = WAL;"
+        )
     before = shutil.copy("state/gateway.sqlite", "before")
     full = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))}
     old = records(finish(commands.start("readings", "--state", "state", "--json", **full))[0])
@@ -196,3 +198,11 @@ def test_a_gateway_that_gets_its_first_devices_strands_no_reading(cli):
     broker = "--mqtt", f"mqtt://127.0.0.1:{free_port()}"
     assert "1 kept for the next run" in cli(*plain("a"), *broker).err
     assert "readings wait for this broker in" in cli(*sealed(0), *broker, expect=2).err
+
+
+def test_msk_is_at_the_rate_of_chips_and_an_earlier_recording_keeps_its_own(cli):
+    Path("line").write_text("21.5 C")
+    radio = "--waveform", "msk", "--profile", "nb128:1024", "--sample-rate", 62_500
+    cli("tx", "--lines", "--input", "line", *radio, "--symbol-rate", 15_625, "--output", "air.cu8")
+    for source in ["air.cu8", *radio], [RELEASED / "msk-15000.sigmf-meta"]:
+        assert records(cli("gateway", "--no-page", "--input", *source).out)[0]["text"] == "21.5 C"
