@@ -135,18 +135,12 @@ class Fading(IqStream):
         self.k_factor = real_number(k_factor, "k_factor", 0, _HUGE)
         self.seed = int(as_seed(seed))
 
-    def transform(self, samples: Samples) -> Samples:
-        return samples * self._gains(samples.size)
-
     def process(self, port: str, frames: Frames) -> Iterable[Output]:
         for samples in self.pieces(frames):
-            gains = self._gains(samples.size)
+            gains = fading_gains(self._doppler, self.k_factor, self.seed, self.position, samples.size)
             for faded in self.send(samples * gains):
                 yield faded
                 yield "gains", faded.carrying(gains[None])
-
-    def _gains(self, count: int) -> Samples:
-        return fading_gains(self._doppler, self.k_factor, self.seed, self.position, count)
 
 
 class DcOffset(IqStream):

@@ -5,7 +5,6 @@ import time
 from array import array
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from itertools import islice
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -112,10 +111,11 @@ class Monitor(Block):
         """Before the run: go on from what a state folder has."""
         self._has_state = True
         with self.lock:
-            for sender, (counts, record, pace) in stored.items():
+            for sender, earlier in stored.items():
+                counts, record, pace = earlier
                 self.counts[sender] = SenderCounts().as_dict() | counts
                 if record:
-                    levels, ago = array("f", [record["ebn0_db"] or 0.0]), _age(datetime.fromisoformat(record["time"]))
+                    levels, ago = array("f", [record["ebn0_db"] or 0.0]), max(earlier.age, 0)
                     sequences = bytes([_short_sequence(record["sequence"])])
                     self.senders[sender] = Heard(_shortened(record), levels, sequences, time.monotonic() - ago, pace)
 
@@ -212,14 +212,10 @@ class Monitor(Block):
             before = self.senders.pop(reading.sender, None) or Heard({}, array("f"), b"")
             levels = before.ebn0_db[1 - HISTORY :] + array("f", [reading.ebn0_db or 0.0])
             sequences = before.sequences[1 - HISTORY :] + bytes([_short_sequence(reading.sequence)])
-            heard_at = time.monotonic() - _age(reading.time)
+            heard_at = time.monotonic() - max(time.time() - reading.time.timestamp(), 0)
             pace = next_pace(before.pace, max(heard_at - before.time, 0)) if before.reading else None
             latest = before if reading.late and before.reading else Heard(record, levels, sequences, heard_at, pace)
             self.senders[reading.sender] = latest._replace(ebn0_db=levels, sequences=sequences)
-
-
-def _age(moment: datetime) -> float:
-    return max(time.time() - moment.timestamp(), 0)
 
 
 def _short_sequence(sequence: int | None) -> int:

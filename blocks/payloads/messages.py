@@ -6,7 +6,6 @@ import time
 import zlib
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -120,10 +119,11 @@ class Depacketiser(Block):
 
     def resume(self, senders: Mapping[int | None, StoredSender]) -> None:
         """Before the run: go on from the counts and the latest readings that a state folder has."""
-        for sender, (counts, record, _) in senders.items():
+        for sender, stored in senders.items():
+            counts, record, _ = stored
             earlier = Earlier(counts, None, 0, 0.0)
             if record and not record["authentic"] and sender is not None and 0 <= (record["sequence"] or 0) <= 255:
-                ago = time.time() - datetime.fromisoformat(record["time"]).timestamp()
+                ago = stored.age
                 earlier = Earlier(counts, record["sequence"], zlib.crc32(bytes.fromhex(record["hex"])), -max(ago, 0))
             self.inbox.earlier[sender] = earlier
 

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Mapping
-from datetime import datetime
 
 from .replays import ReplayWindow
 from .state.history import StoredSender
@@ -25,9 +24,8 @@ class Lateness:
     def resume(self, windows: Mapping[str, ReplayWindow], senders: Mapping[int | None, StoredSender]) -> None:
         """From an earlier run. A time in the future says nothing."""
         self._counters.update({key: window.highest for key, window in windows.items()})
-        for sender, (_, record, _) in senders.items():
-            ago = time.time() - datetime.fromisoformat(record["time"]).timestamp() if record else -1
-            if sender is not None and ago >= 0:
+        for sender, stored in senders.items():
+            if sender is not None and stored.record and (ago := stored.age) >= 0:
                 self._decoded_at[sender] = time.monotonic() - ago
 
     def of_sealed(self, key_name: str, counter: int) -> bool:

@@ -49,16 +49,20 @@ class Parts(NamedTuple):
             np.subtract(pairs, unsent) / profile.symbols,
         )
 
-    def refuse_guesses(self, llr: Floats, rows: Indices, words: Bits, paths: Indices, ok: Flags) -> None:
-        """Clear `ok` where a part does not bear out a list's chosen path. `rows` are the lists' frames in `llr`."""
+    def refuse_guesses(self, llr: Floats, rows: Indices, words: Bits, paths: Indices, fits: Doubles, ok: Flags) -> None:
+        """Clear `ok` where a part does not bear out a list's chosen path, whose agreement with all of it is in `fits`.
+
+        `rows` are the lists' frames in `llr`.
+        """
         sums, signs = np.empty((2, self.bounds.size, self.bounds.size)), np.empty(words.shape[2], np.float32)
-        _refuse(self, read_only(llr), rows, words, paths, signs, sums, ok)
+        _refuse(self, read_only(llr), rows, words, paths, fits, signs, sums, ok)
 
 
 @kernel
 def _refuse(
-    parts: Parts, llr: Floats, rows: Indices, words: Bits, paths: Indices, signs: Floats, sums: Doubles, ok: Flags
-) -> None:
+    parts: Parts, llr: Floats, rows: Indices, words: Bits, paths: Indices, fits: Doubles,
+    signs: Floats, sums: Doubles, ok: Flags,
+) -> None:  # fmt: skip
     for frame in range(rows.size):
         if not ok[frame]:
             continue
@@ -67,17 +71,14 @@ def _refuse(
         _add_by_group(llr[rows[frame]], signs, parts.pilots, parts.bounds, sums)
         for part in range(parts.shares.size):
             members = parts.members[part]
-            correlation = energy = all_correlation = all_energy = 0.0
+            correlation = energy = 0.0
             for first in range(members.size):
                 for second in range(first, members.size):
-                    all_correlation += sums[0, first, second]
-                    all_energy += sums[1, first, second]
                     if members[first] or members[second]:
                         correlation += sums[0, first, second]
                         energy += sums[1, first, second]
-            whole = all_correlation / math.sqrt(all_energy)
             share = parts.shares[part]
-            even = whole * math.sqrt(share) - _CHANCE_SHORTFALL * math.sqrt(1 - share)
+            even = fits[frame] * math.sqrt(share) - _CHANCE_SHORTFALL * math.sqrt(1 - share)
             ok[frame] &= correlation > min(parts.thresholds[part], even) * math.sqrt(energy)
 
 

@@ -186,7 +186,7 @@ class Search:
         ok = passed & (fits != 0) if risk == 1 else is_believed(fits, odds, self.profile.payload_bits, risk)
         is_crc_enough = list_size <= risk * 2.0**self.profile.crc.bits
         if self._parts and not is_crc_enough:
-            self._parts.refuse_guesses(llr, frames, lists.words, paths, ok)
+            self._parts.refuse_guesses(llr, frames, lists.words, paths, fits, ok)
         if ok.all() or list_size == self.list_sizes[-1]:
             return Verdict(bits, ok, None)
         like_noise = ~passed & (fits < self.settings.give_up_below) & (list_size >= _GIVE_UP_FROM_LIST)

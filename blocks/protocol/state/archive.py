@@ -82,10 +82,10 @@ class Archive(ReadingHistory):
     def sealed_data(self, sender: int, counter: int) -> bytes | None:
         """What was last delivered under this counter."""
         query = "SELECT line FROM readings WHERE sender = ? AND instr(line, ?) ORDER BY time DESC LIMIT 1"
-        records = [self._parsed(line) for (line,) in self.database.rows(query, sender, f'"sequence": {counter},')]
-        return next(
-            (bytes.fromhex(one["hex"]) for one in records if one["authentic"] and one["sequence"] == counter), None
-        )
+        for (line,) in self.database.rows(query, sender, f'"sequence": {counter},'):
+            if (record := self._parsed(line))["authentic"] and record["sequence"] == counter:
+                return bytes.fromhex(record["hex"])
+        return None
 
     def windows(self) -> dict[str, ReplayWindow]:
         """The accepted counters, by the name of the key. Those of removed devices stay, since a key may come back."""
@@ -146,11 +146,12 @@ class Archive(ReadingHistory):
 
     def close(self) -> None:
         with _writers_lock:
-            _users[self._name] -= self._is_open
-            if self._is_open and not _users[self._name]:
-                del _users[self._name]
-                _writers.pop(self._name).close()
-            self._is_open = False
+            if self._is_open:
+                self._is_open = False
+                _users[self._name] -= 1
+                if not _users[self._name]:
+                    del _users[self._name]
+                    _writers.pop(self._name).close()
         self._unlock()
 
     def _store_one(self, sql: sqlite3.Connection, reading: Reading) -> int | None:

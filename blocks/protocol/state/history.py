@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,6 +62,12 @@ class StoredSender(NamedTuple):
     counts: dict[str, int]
     record: dict[str, Any] | None  # of its latest reading
     pace: float | None  # the usual seconds between its readings
+
+    @property
+    def age(self) -> float:
+        """Of its latest reading, in seconds. It is negative if the clock was then ahead, or is now behind."""
+        assert self.record
+        return time.time() - datetime.fromisoformat(self.record["time"]).timestamp()
 
 
 class ReadingHistory:

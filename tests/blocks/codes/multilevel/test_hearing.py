@@ -36,7 +36,9 @@ def test_a_part_is_every_symbol_that_touches_its_levels():
         heard &= agreement(part) > np.minimum(threshold, even)
     assert 10 < heard.sum() < 190
     ok = np.ones(200, bool)
-    parts.refuse_guesses(llr, np.arange(200), CODE.encode_levels(payloads)[:, None], np.zeros(200, int), ok)
+    parts.refuse_guesses(
+        llr, np.arange(200), CODE.encode_levels(payloads)[:, None], np.zeros(200, int), agreement(products), ok
+    )
     assert np.array_equal(ok, heard)
 
 
