@@ -45,10 +45,11 @@ def mix(samples: ArrayLike, phase: float, frequency: float, curvature: float = 0
 
 def mix_rows(rows: Samples, frequencies: Doubles, curvatures: Doubles) -> Samples:
     """Do `mix` on each row, from a phase of zero."""
+    if not len(rows) == frequencies.size == curvatures.size:
+        raise ValueError("each row needs a frequency and a curvature")
     pairs = as_pairs(rows).reshape(len(rows), -1)
     out = np.empty(pairs.shape, float32)
-    for row, frequency, curvature, own in zip(pairs, frequencies.tolist(), curvatures.tolist(), out, strict=True):
-        _mix(row, 0.0, frequency, curvature, own)
+    _mix_rows(pairs, frequencies, curvatures, out)
     return out.view(np.complex64)
 
 
@@ -97,16 +98,7 @@ class Filter:
         if not abs(start) + abs(step) * count < 2**53:
             raise ValueError("positions must be finite")
         out = np.empty(2 * count, float32)
-        _filter(as_pairs(samples), self.table, float(start), float(step), out)
-        return out.view(np.complex64)
-
-    def at_rows(self, rows: Samples, starts: Doubles, step: float, count: int) -> Samples:
-        """Do `at` on each row, from its own start."""
-        if not abs(starts).max() + abs(step) * count < 2**53:
-            raise ValueError("positions must be finite")
-        out = np.empty((len(rows), 2 * count), float32)
-        for row, start, own in zip(as_pairs(rows).reshape(len(rows), -1), starts.tolist(), out, strict=True):
-            _filter(row, self.table, start, float(step), own)
+        filter_into(as_pairs(samples), self.table, float(start), float(step), out)
         return out.view(np.complex64)
 
 
@@ -186,19 +178,31 @@ def cos_sin_of_twice(x: float32) -> tuple[float32, float32]:
     return cos * cos - sin * sin, float32(2) * sin * cos
 
 
+@inline
+def phasor(cycles: float) -> complex:
+    """Do `phasors` in a kernel."""
+    return complex(*cos_sin_of_twice(float32(math.pi) * float32(cycles - np.rint(cycles))))
+
+
+@kernel
+def _mix_rows(rows: Floats, frequencies: Doubles, curvatures: Doubles, out: Floats) -> None:
+    for row in range(len(rows)):
+        _mix(rows[row], 0.0, frequencies[row], curvatures[row], out[row])
+
+
 @kernel
 def _mix(pairs: Floats, phase: float, frequency: float, curvature: float, out: Floats) -> None:
     for first in range(0, pairs.size // 2, 1 << 20):
         x, y = pairs[2 * first : 2 * (first + (1 << 20))], out[2 * first :]
         for i in range(x.size // 2):
             t = first + np.float64(np.int32(i))  # AVX2 converts 32-bit integers only
-            cycles = phase + t * (frequency + t * curvature)
-            cos, sin = cos_sin_of_twice(float32(math.pi) * float32(cycles - np.rint(cycles)))
+            turn = phasor(phase + t * (frequency + t * curvature))
+            cos, sin = turn.real, turn.imag
             y[2 * i], y[2 * i + 1] = x[2 * i] * cos - x[2 * i + 1] * sin, x[2 * i] * sin + x[2 * i + 1] * cos
 
 
 @kernel
-def _filter(pairs: Floats, table: Floats, start: float, step: float, out: Floats) -> None:
+def filter_into(pairs: Floats, table: Floats, start: float, step: float, out: Floats) -> None:
     phases = len(table) - 1
     width = table.shape[1]
     for i in range(out.size // 2):

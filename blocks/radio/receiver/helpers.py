@@ -1,11 +1,12 @@
 """Threads that share a search's work."""
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Generic, TypeVar
 
 Job = TypeVar("Job")
+Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
 
 
@@ -19,21 +20,59 @@ class Helpers:
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         waiting, results = iter(list(enumerate(jobs))), {}
 
-        def take_turns() -> float:
-            started = time.thread_time()
+        def take_turns(_: None) -> None:
             for number, job in waiting:
                 results[number] = work(job)
-            return time.thread_time() - started
 
-        others = []
-        for _ in range(min(self.threads, len(jobs)) - 1):
-            self._pool = self._pool or ThreadPoolExecutor(self.threads - 1, "psilink search")
-            others.append(self._pool.submit(take_turns))
-        take_turns()
-        self.cpu_seconds += sum(other.result() for other in others if not other.cancel())
+        others = [self.start(take_turns, None) for _ in range(min(self.threads, len(jobs)) - 1)]
+        take_turns(None)
+        for other in others:
+            if not other.cancel():
+                other.result()
         return [results[number] for number in range(len(jobs))]
+
+    def start(self, work: Callable[[Job], Result], job: Job) -> Future[Result]:
+        """Have one of the other threads do a job."""
+
+        def timed() -> Result:
+            started, result = time.thread_time(), work(job)
+            spent = time.thread_time() - started
+            self.cpu_seconds += spent
+            return result
+
+        self._pool = self._pool or ThreadPoolExecutor(self.threads - 1, "psilink search")
+        return self._pool.submit(timed)
 
     def rest(self) -> None:
         if self._pool:
-            self._pool.shutdown()
+            self._pool.shutdown(cancel_futures=True)
             self._pool = None
+
+
+class WorkAhead(Generic[Key, Result]):
+    """Has the helpers do jobs that will probably be asked for. A job's result must not depend on when it is done."""
+
+    def __init__(self, helpers: Helpers, work: Callable[[Key], Result]) -> None:
+        self._helpers, self._work = helpers, work
+        self._started: dict[Key, Future[Result]] = {}
+
+    def result(self, job: Key, likely_next: Sequence[Key]) -> Result:
+        """Return a job's result. Meanwhile the jobs that are `likely_next` are done, and no others are begun."""
+        for other, future in list(self._started.items()):
+            if other not in likely_next and future.cancel():
+                del self._started[other]
+        for other in likely_next:
+            if other not in self._started:
+                self._started[other] = self._helpers.start(self._work, other)
+        if (wanted := self._started.pop(job, None)) is None:
+            return self._work(job)
+        for other in likely_next:  # rather than wait for a helper
+            if not wanted.done() and self._started[other].cancel():
+                self._started[other] = Future()
+                self._started[other].set_result(self._work(other))
+        return wanted.result()
+
+    def drop(self) -> None:
+        """Forget every job. One that a helper has begun still runs to its end."""
+        while self._started:
+            self._started.popitem()[1].cancel()

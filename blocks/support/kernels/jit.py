@@ -2,6 +2,7 @@
 
 A kernel releases the GIL, is cached on disk, allocates nothing and checks no bounds:
 the Python function next to it checks shapes and hands it every array that it needs.
+Index an array's rows by number: numba does not vectorise a loop over a row that came from iterating.
 """
 
 import os

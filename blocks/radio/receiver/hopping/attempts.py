@@ -11,8 +11,9 @@ from ..search import SoftDecoder, Word
 from .band import Band
 from .cancelling import Replica, fit_replica
 from .grid import HopGrid
+from .hops import Path
 from .patterns import HopCandidate
-from .placing import Path, Placer, Placing
+from .placing import Placer, Placing
 from .tracking import HopTracker
 
 _REFINEMENTS = 3  # rounds with the decoder's soft symbols. Tuned: fewer lose weak bursts; more cost CPU.

@@ -8,9 +8,9 @@ import numpy as np
 from ....support.arrays import Bits
 from .attempts import HopAttempt
 from .grid import SEGMENT, HopGrid
+from .hops import Path
 from .leads import hops_meet
 from .patterns import HopCandidate, PatternSearch
-from .placing import Path
 
 _SAME_START = 32  # symbols, within which two paths may be one burst's, each with another gap error
 _SAME_OFFSET = 0.02  # symbol rates
@@ -106,8 +106,9 @@ class HopRecord:
             twin.cancellations += 1
             if burst.candidate.score > twin.candidate.score:
                 twin.candidate, twin.esn0_db = burst.candidate, burst.esn0_db
-        for failure in self._failures if burst.is_loud else ():
-            failure.is_stale |= self.overlap(burst.path, failure.path)
+        if burst.is_loud and (fresh := [failure for failure in self._failures if not failure.is_stale]):
+            for failure, is_met in zip(fresh, self._meet([one.path for one in fresh], burst.path), strict=True):
+                failure.is_stale = is_met
 
     def note_more_samples(self, after: float) -> None:
         for failure in self._failures:
@@ -117,15 +118,6 @@ class HopRecord:
         """Whether a loud burst has been delivered that lay in this segment's time."""
         start, end = np.array([segment, segment + 1]) * SEGMENT * self._grid.step
         return any(one.is_loud and start - self._grid.burst.span < one.path.start < end for one in self._delivered)
-
-    def overlap(self, one: Path, other: Path) -> bool:
-        """Whether any hops of two paths meet."""
-        burst = self._grid.burst
-        if abs(one.start - other.start) > burst.span:
-            return False
-        return bool(
-            hops_meet(one.starts, one.frequencies(burst), other.starts, other.frequencies(burst), burst.hop_slots)
-        )
 
     def lost(self, before_segment: int) -> Iterator[HopAttempt]:
         """Yield the bursts that start before a segment, were certainly there, and have not decoded."""
@@ -139,6 +131,14 @@ class HopRecord:
         oldest = before_segment * SEGMENT * self._grid.step - self._grid.burst.span
         self._delivered = [one for one in self._delivered if one.path.start > oldest]
         self._lost_starts = [start for start in self._lost_starts if start > oldest]
+
+    def _meet(self, paths: list[Path], other: Path) -> list[bool]:
+        burst = self._grid.burst
+        starts, frequencies = (
+            np.array([one.starts for one in paths]),
+            np.array([one.frequencies(burst) for one in paths]),
+        )
+        return list(hops_meet(starts, frequencies, other.starts, other.frequencies(burst), burst.hop_slots))
 
     def _is_remnant(self, path: Path) -> bool:
         """Whether a path starts with a delivered burst, as its traces do: under it, in side lobes, and as images."""

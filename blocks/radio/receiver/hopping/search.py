@@ -4,36 +4,38 @@ Starts are examined a segment at a time, as soon as a burst from there would be 
 from the band, and the segments that it lay in are examined again. Where a later burst reaches into the newest segment,
 the doubtful candidates are put off for one round, since most are its traces. A longer wait would let a sender's next
 burst overtake them.
+
+The band stays as it is through a pass's quick tries. So other threads can make any of them early, and the results are
+the same for any number of threads.
 """
 
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, partial
-from itertools import islice
+from functools import partial
+from itertools import combinations, islice
+from statistics import median
 
 import numpy as np
 
 from ....support.arrays import Doubles, Samples
 from ....support.units import esn0_from_ebn0
-from ...plans import HopPlan
 from ...waveforms.hop import GAP, HopBurst
 from ...waveforms.ranges import SearchRanges
-from ..helpers import Helpers
+from ..helpers import Helpers, WorkAhead
 from ..search import Found, Nearest, Search, SoftDecoder
 from .attempts import HopAttempt, HopAttempts
 from .band import FRAME, Band
-from .cancelling import load_bending_kernel
+from .cancelling import Replica
 from .comb_maps import CombMaps
 from .grid import SEGMENT, HopGrid
+from .hops import Path
 from .leads import Leads
+from .loading import load_every_kernel
 from .patterns import HopCandidate, PatternSearch, interleaved
-from .placing import Path, Placer
 from .record import HopDelivered, HopRecord
-from .tracking import HopTracker
 
 _BESIDE_KERNELS = 1.5  # a round's time on noise, over that of its two kernels
-_AT_ONCE = 8  # candidates that are tried together. It is the same for any number of threads, so the results are too.
 # A segment that will be searched again is left once this many candidates have failed.
 _FAILURES_BEFORE_SEARCHING_AGAIN = 3
 # Any other is left after this many, mostly traces of strong bursts. Tuned: fewer lose bursts in a crowd; more cost CPU.
@@ -51,6 +53,7 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         self._patterns = PatternSearch(self.grid)
         self._attempts = HopAttempts(self.grid, decoder)
         self.helpers = Helpers(threads)
+        self._tries = WorkAhead(self.helpers, self._tried)
         self.most_drift_hz_per_second = self.grid.courses.most_drift * symbol_rate**2
 
     @staticmethod
@@ -58,19 +61,8 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         return HopGrid(burst, ranges)
 
     @staticmethod
-    @cache
     def load_kernels() -> None:
-        """Compile or load the kernels, by searching a little noise."""
-        burst = HopBurst(128, 1024, HopPlan("tiny", 1e9, 2))
-        grid = HopGrid(burst, SearchRanges(0, 0, 0))
-        band = Band(grid.samples_per_symbol, grid.kept_symbols)
-        band.append(np.random.default_rng(0).standard_normal(1 << 16).astype(np.complex64))
-        maps = CombMaps(grid, band)
-        maps.compute(maps.stale(range(1))[0])
-        PatternSearch(grid).best(maps.codes, range(1))
-        path = Placer(grid).placings(band, HopCandidate(0, 0, 0, 0, 0))[0].path
-        HopTracker(burst, band, path).update()
-        load_bending_kernel()
+        load_every_kernel()
 
     def expect(self, spans_ppm: list[tuple[float, float]]) -> None:
         scale = self.grid.carrier / 1e6
@@ -90,6 +82,7 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         self._record = HopRecord(self.grid, self._patterns)
         self._first = self._next = 1 - self.grid.spanned_segments  # a burst's beginning may have been missed
         self._changed: set[int] = set()
+        self._replicas: list[Replica] = []  # that are still to be subtracted
         self._put_off: set[int] = set()  # the segments that need another look in the next round
         self._latest_start = math.inf  # of a burst that is worth trying, at the end of what has come
         self._paused_at: int | None = None
@@ -148,10 +141,10 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
     def candidates(self, index: int) -> Iterator[Iterable[HopCandidate]]:
         self._changed.discard(index)
         self._put_off.discard(index)
+        self._subtract_replicas()
         self.helpers.map(self._maps.compute, self._maps.stale(range(index, index + self.grid.spanned_segments)))
         found = self.helpers.map(partial(self._patterns.best, self._maps.codes), interleaved(index))
         self._leads = Leads(self.grid, self._patterns.candidates(index, found))
-        self._tried_ahead: dict[HopCandidate, HopAttempt | None] = {}
         yield self._leads.candidates
 
     def is_untried(self, candidate: HopCandidate, cancelled: Sequence[HopAttempt]) -> bool:
@@ -166,17 +159,16 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         self, candidate: HopCandidate, cancelled: Sequence[HopAttempt], failed: Sequence[HopAttempt | None]
     ) -> bool:
         is_searched_again = cancelled or candidate.window // SEGMENT in self._put_off
-        return len(failed) >= (_FAILURES_BEFORE_SEARCHING_AGAIN if is_searched_again else _MOST_FAILURES)
+        most = _FAILURES_BEFORE_SEARCHING_AGAIN if is_searched_again else _MOST_FAILURES
+        return len(failed) >= most or self._leads.can_wait(candidate)
 
     def shed(self, candidate: HopCandidate) -> float:
         self._record.note_failure(candidate, None, self._path_of(candidate))
         return candidate.score / self.grid.threshold
 
     def try_quickly(self, candidate: HopCandidate) -> HopAttempt | None:
-        if candidate not in self._tried_ahead:
-            batch = [candidate, *self._companions(candidate)]
-            self._tried_ahead |= zip(batch, self.helpers.map(self._tried, batch), strict=True)
-        return self._tried_ahead.pop(candidate)
+        likely = (one for one in self._leads.likely_after(candidate) if self._is_new(one) and not self._is_put_off(one))
+        return self._tries.result(candidate, list(islice(likely, 2 * (self.helpers.threads - 1))))
 
     def note_failure(self, candidate: HopCandidate, attempt: HopAttempt | None) -> None:
         self._record.note_failure(candidate, attempt, attempt.path if attempt else self._path_of(candidate))
@@ -189,7 +181,10 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
             yield failed[0], self._attempts.decoded(failed[1], thorough=True)
 
     def refined(self, candidate: HopCandidate, decoded: HopAttempt) -> HopAttempt:
-        return decoded if decoded.replica else self._attempts.with_replica(self._band, decoded)
+        if decoded.replica:
+            return decoded
+        self._subtract_replicas()
+        return self._attempts.with_replica(self._band, decoded)
 
     def twin(self, candidate: HopCandidate, decoded: HopAttempt) -> HopDelivered | None:
         assert decoded.word
@@ -200,9 +195,9 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         assert word and decoded.replica
         if not self._record.may_cancel(candidate, twin):
             return None
-        decoded.replica.subtract_from(self._band)
+        self._replicas.append(decoded.replica)
         ebn0_db = decoded.replica.ebn0_db
-        self._leads.note_cancelled(path.starts, path.frequencies(burst))
+        self._leads.note_cancelled(candidate, path.starts, path.frequencies(burst))
         delivered = HopDelivered(candidate, path, word.bits, esn0_from_ebn0(ebn0_db, burst.k, burst.slots))
         self._record.note_cancelled(delivered, twin)
         for start, frequency in zip(path.starts, path.frequencies(burst), strict=True):
@@ -212,6 +207,11 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
             first, last = (int((path.start + side * burst.span) // self.round_symbols) for side in (-1, 1))
             self._changed.update(range(max(first, self.oldest), last + 1))
         return self._found(decoded)._replace(ebn0_db=ebn0_db)
+
+    def _subtract_replicas(self) -> None:
+        self._tries.drop()
+        while self._replicas:
+            self._replicas.pop().subtract_from(self._band)
 
     def _tried(self, candidate: HopCandidate) -> HopAttempt | None:
         """A strong burst decodes from a hop or two. Those also fit another pattern, a whole channel off its offset."""
@@ -227,13 +227,6 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         is_too_late = candidate.window * self.grid.step > self._latest_start + self.grid.step
         return not (is_too_late or self._record.was_tried(candidate) or self._record.is_side_lobe(candidate))
 
-    def _companions(self, first: HopCandidate) -> list[HopCandidate]:
-        """Return what can be tried beside a candidate. Few doubtful ones are, since their failures may end the pass."""
-        waiting = (one for one in self._leads.apart_from(first) if one not in self._tried_ahead)
-        ready = list(islice((one for one in waiting if self._is_new(one) and not self._is_put_off(one)), _AT_ONCE - 1))
-        sure = sum(one.score > 1.5 * self.grid.threshold for one in ready)
-        return ready[: sure + _FAILURES_BEFORE_SEARCHING_AGAIN - 1]
-
     def _path_of(self, candidate: HopCandidate) -> Path:
         return self._attempts.placer.path_of(candidate, candidate.window * self.grid.step)
 
@@ -248,18 +241,18 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
 
     def _found(self, attempt: HopAttempt) -> Found:
         path, rate = attempt.path, self.burst.symbol_rate
-        crystal = np.median(path.offsets / (self.grid.carrier + self.burst.frequencies(path.pattern)))
+        crystal = median((path.offsets / (self.grid.carrier + self.burst.frequencies(path.pattern))).tolist())
         # The radio's error stretches the steps just as it moves the carrier, so what is left is the sender's own.
         hops = np.arange(self.burst.hops)
         late = path.starts - hops * self.burst.hop_period / (1 + crystal)
         gap_error = _robust_slope(late)
-        start = np.median(late - gap_error * hops)
+        start = median((late - gap_error * hops).tolist())
         return Found(
             symbols=attempt.llrs,
-            seconds=float(start) / rate,
-            frequency_hz=float(crystal) * self.burst.plan.centre_hz,
+            seconds=start / rate,
+            frequency_hz=crystal * self.burst.plan.centre_hz,
             drift_hz_per_second=float(path.drifts.mean()) * rate**2,
-            clock_ppm=float(crystal) * 1e6,
+            clock_ppm=crystal * 1e6,
             evidence=attempt.evidence,
             ok=attempt.word is not None,
             bits=attempt.word.bits if attempt.word else None,
@@ -270,5 +263,4 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
 
 def _robust_slope(values: Doubles) -> float:
     """Return the median of the slopes between all pairs, which a few hops that were not found do not bend."""
-    first, second = np.triu_indices(values.size, 1)
-    return float(np.median((values[second] - values[first]) / (second - first)))
+    return float(median((b - a) / (j - i) for (i, a), (j, b) in combinations(enumerate(values.tolist()), 2)))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 
 from ....support.arrays import Doubles, Floats, Indices, Samples, aligned_empty
-from ....support.kernels.jit import kernel
+from ....support.kernels.jit import inline, kernel
 from ....support.kernels.simd import WIDE, load_wide, multiply_add, splat_wide, store, total
 from .band import FRAME
 
@@ -21,6 +21,7 @@ _SIDE_LOBE_BLOCKS = 12
 _BLOCKS_A_FLOOR = 20  # five symbol rates, over which a radio's passband is flat enough
 _RUN = 1024  # bins that are worked on at once
 _MOST_RANGE = 1e3  # of the mean level over the floor. Without a limit, silence would get all the weight.
+_SILENCE = 1e-70  # a power whose root still has an inverse in single precision
 
 
 def search_gains(pairs: Floats, rows: Indices) -> tuple[Floats, Doubles]:
@@ -36,7 +37,8 @@ def search_gains(pairs: Floats, rows: Indices) -> tuple[Floats, Doubles]:
     floors = np.empty(levels.shape[1], float32)
     for blocks in np.array_split(np.arange(floors.size), max(1, floors.size // _BLOCKS_A_FLOOR)):
         own = levels[:, blocks[0] : blocks[-1] + 1].ravel()
-        floors[blocks] = max(_quiet(own) / _QUIET_LEVEL, own.sum() / own.size / _MOST_RANGE, 1e-30)
+        rank = int(_QUIET_SHARE * own.size)
+        floors[blocks] = max(np.partition(own, rank)[rank] / _QUIET_LEVEL, own.sum() / own.size / _MOST_RANGE, 1e-30)
     gains = np.empty(bins, float32)
     _suppress(pairs, rows, scale, floors.repeat(BLOCK), np.empty((4, _RUN), float32), gains)
     return gains, (levels > _LOUD * floors).reshape(rows.size, -1, FRAME // BLOCK).mean(axis=(0, 2))
@@ -57,28 +59,24 @@ def whitened(pairs: Floats, rows: Indices, first_frame: int, bins: range, gains:
     return planes
 
 
-def whiten_hops(cells: Samples, inside: slice) -> None:
+def whiten_hops(cells: Samples, inside: range) -> None:
     """Divide cells (hops, frames, bins) in place by their noise's power, for decoding. Each hop has its own scale.
 
     The frames `inside` a hop tell what is usual for it, its own signal included.
     """
-    pairs = cells.view(float32).reshape(*cells.shape[:2], -1, 2 * BLOCK)
-    pairs *= 1 / np.maximum(abs(pairs).max(axis=(1, 2, 3), keepdims=True), 1e-30)
-    levels = np.vecdot(pairs, pairs) / BLOCK
-    least = levels.mean(axis=(1, 2), keepdims=True) / _MOST_RANGE + 1e-30
-    usual = np.maximum(_quiet(levels[:, inside], 1)[:, None] / _QUIET_LEVEL, least)
-    pairs *= (usual.min(axis=2, keepdims=True) / np.where(levels > _LOUD * usual, levels, usual))[..., None]
+    _, frames, bins = cells.shape
+    levels = np.empty((bins // BLOCK, frames))
+    _whiten_hops(cells.view(float32), inside.start, inside.stop, levels, np.empty(len(levels)))
 
 
-def noise_levels(cells: Samples) -> Doubles:
-    """Return the mean power of a cell that holds only noise, for each hop of cells (hops, frames, bins)."""
-    levels = np.square(abs(cells), dtype=float).reshape(len(cells), -1, BLOCK).mean(axis=2)
-    return np.asarray(_quiet(levels, 1) / _QUIET_LEVEL)
-
-
-def _quiet(levels: np.ndarray, axis: int = 0) -> np.ndarray:
-    rank = int(_QUIET_SHARE * levels.shape[axis])
-    return np.asarray(np.partition(levels, rank, axis).take(rank, axis))
+def noise_levels(cells: Samples, bins: range) -> tuple[Doubles, Doubles]:
+    """Return the mean power of a cell that holds only noise, and that of all, in some bins of (hops, frames, bins)."""
+    if not 0 <= bins.start < bins.stop <= cells.shape[2]:
+        raise ValueError("the bins must lie within the cells")
+    quiet, mean = np.empty((2, len(cells)))
+    levels = np.empty((len(bins) // BLOCK, cells.shape[1]))
+    _noise_levels(cells.view(float32), bins.start, levels, quiet, mean)
+    return quiet, mean
 
 
 @kernel
@@ -141,3 +139,53 @@ def _whiten(pairs: Floats, rows: Indices, first: int, gains: Floats, levels: Flo
                 for at in range(BLOCK * block, BLOCK * (block + 1), WIDE):
                     store(x, at, load_wide(x, at) * scale)
                     store(y, at, load_wide(y, at) * scale)
+
+
+@kernel
+def _whiten_hops(pairs: Floats, first: int, end: int, levels: Doubles, usual: Doubles) -> None:
+    for hop in range(len(pairs)):
+        mean = _levels_by_block(pairs[hop], 0, levels) + _SILENCE
+        lowest = np.inf
+        for block in range(usual.size):
+            usual[block] = max(_noise_level(levels[block, first:end]), mean / _MOST_RANGE)
+            lowest = min(lowest, usual[block])
+        for block in range(usual.size):
+            for frame in range(pairs.shape[1]):
+                level = levels[block, frame] if levels[block, frame] > _LOUD * usual[block] else usual[block]
+                gain = float32(lowest / level / np.sqrt(mean))
+                for at in range(2 * BLOCK * block, 2 * BLOCK * (block + 1), WIDE):
+                    store(pairs[hop, frame], at, load_wide(pairs[hop, frame], at) * gain)
+
+
+@kernel
+def _noise_levels(pairs: Floats, first_bin: int, levels: Doubles, quiet: Doubles, mean: Doubles) -> None:
+    for hop in range(len(pairs)):
+        mean[hop] = _levels_by_block(pairs[hop], first_bin, levels)
+        quiet[hop] = _noise_level(levels.reshape(-1))
+
+
+@inline
+def _levels_by_block(pairs: Floats, first_bin: int, levels: Doubles) -> float:
+    """Fill `levels` (blocks, frames), and return their mean. In doubles, no power overflows or vanishes."""
+    mean = 0.0
+    for frame in range(len(pairs)):
+        for block in range(len(levels)):
+            own, power = pairs[frame, 2 * (first_bin + BLOCK * block) :], 0.0
+            for i in range(2 * BLOCK):
+                power += np.float64(own[i]) * np.float64(own[i])
+            levels[block, frame] = power / BLOCK
+            mean += power / BLOCK
+    return mean / levels.size
+
+
+@inline
+def _noise_level(levels: Doubles) -> float:
+    """Return the noise's level, from the quantile of a few levels. Counting is quicker for them than sorting."""
+    quantile = np.inf
+    for level in levels:
+        if level < quantile:
+            no_louder = 0
+            for i in range(levels.size):
+                no_louder += levels[i] <= level
+            quantile = level if no_louder > int(_QUIET_SHARE * levels.size) else quantile
+    return quantile / _QUIET_LEVEL

@@ -19,12 +19,10 @@ def test_mixer_and_filter_agree_with_their_formulas():
     np.testing.assert_allclose(lowpass(0.1, 0.2).at(NOISE, -30.2, 7.31, 420), plain @ NOISE, atol=3e-3)
 
 
-def test_rows_are_mixed_and_filtered_as_each_is_alone():
-    rows, starts, low = NOISE.reshape(3, -1), np.array([-4.5, 0.25, 30]), lowpass(0.1, 0.2)
-    mixed, filtered = mix_rows(rows, starts / 100, starts / 1e6), low.at_rows(rows, starts, 2.5, 390)
-    for row, start in enumerate(starts):
-        assert np.array_equal(mixed[row], mix(rows[row], 0, start / 100, start / 1e6))
-        assert np.array_equal(filtered[row], low.at(rows[row], start, 2.5, 390))
+def test_rows_are_mixed_as_each_is_alone():
+    rows, starts = NOISE.reshape(3, -1), np.array([-4.5, 0.25, 30])
+    for row, mixed, start in zip(rows, mix_rows(rows, starts / 100, starts / 1e6), starts, strict=True):
+        assert np.array_equal(mixed, mix(row, 0, start / 100, start / 1e6))
 
 
 def test_dc_kernel_is_a_running_mean():

@@ -8,8 +8,8 @@ from psilink.blocks.radio.plans import HopPlan
 from psilink.blocks.radio.receiver.hopping.band import Band
 from psilink.blocks.radio.receiver.hopping.comb_maps import CombMaps
 from psilink.blocks.radio.receiver.hopping.grid import HopGrid
+from psilink.blocks.radio.receiver.hopping.leads import hops_meet
 from psilink.blocks.radio.receiver.hopping.patterns import PatternSearch
-from psilink.blocks.radio.receiver.hopping.placing import best_gap_errors
 from psilink.blocks.radio.receiver.hopping.whitening import search_gains, whitened
 from psilink.blocks.radio.waveforms.hop import HopBurst
 from psilink.blocks.radio.waveforms.ranges import SearchRanges
@@ -90,15 +90,8 @@ def test_pattern_sums(k, n):
     assert np.mean(np.isclose(search.best(codes, range(window, window + 1)).scores[0], expected, rtol=1e-5)) >= 0.9
 
 
-def test_gap_errors():
-    evidence, shifts = (
-        np.random.default_rng(0).exponential(2, (2, 3, 50)).astype(np.float32),
-        np.array([[0, 0, 0], [-2, 0, 2]]),
-    )
-    padded = np.pad(evidence, [(0, 0), (0, 0), (3, 3)])
-    soft = np.max([padded, np.roll(padded, 1, 2) - 2, np.roll(padded, -1, 2) - 2], axis=0)
-    sums = np.array([sum(soft[:, hop, 3 + shift : 53 + shift] for hop, shift in enumerate(row)) for row in shifts])
-    sums[1] -= 3
-    totals, errors = best_gap_errors(evidence, shifts)
-    np.testing.assert_allclose(totals, sums.max(axis=0), rtol=1e-5)
-    assert np.array_equal(errors, sums.argmax(axis=0))
+def test_hops_meet_when_they_are_near_in_both_time_and_frequency():
+    starts, frequencies = np.random.default_rng(0).uniform(0, [[[4000]], [[100]]], (2, 200, 8))
+    near = (abs(starts[..., None] - starts[0]) < 384) & (abs(frequencies[..., None] - frequencies[0]) < 1.2)
+    meets = hops_meet(starts, frequencies, starts[0], frequencies[0], 384)
+    assert np.array_equal(meets, near.any(axis=(1, 2))) and 20 < meets.sum() < 180

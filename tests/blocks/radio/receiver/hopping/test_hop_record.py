@@ -6,8 +6,8 @@ import pytest
 from psilink.blocks.radio.plans import PLANS
 from psilink.blocks.radio.receiver.hopping.attempts import HopAttempt
 from psilink.blocks.radio.receiver.hopping.grid import SEGMENT, HopGrid
+from psilink.blocks.radio.receiver.hopping.hops import Path
 from psilink.blocks.radio.receiver.hopping.patterns import HopCandidate, PatternSearch
-from psilink.blocks.radio.receiver.hopping.placing import Path
 from psilink.blocks.radio.receiver.hopping.record import HopDelivered, HopRecord
 from psilink.blocks.radio.waveforms.hop import HopBurst
 

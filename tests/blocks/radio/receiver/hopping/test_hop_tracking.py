@@ -6,10 +6,10 @@ import pytest
 from psilink.blocks.radio.dsp.filters import interpolator, mix
 from psilink.blocks.radio.models.noise import complex_noise
 from psilink.blocks.radio.plans import HopPlan
-from psilink.blocks.radio.receiver.hopping.band import STRIDE, Band, to_samples
+from psilink.blocks.radio.receiver.hopping.band import STRIDE, Band, Patches, to_samples
 from psilink.blocks.radio.receiver.hopping.cancelling import fit_replica
-from psilink.blocks.radio.receiver.hopping.placing import Path
-from psilink.blocks.radio.receiver.hopping.tracking import HopTracker, best_curve
+from psilink.blocks.radio.receiver.hopping.hops import Path
+from psilink.blocks.radio.receiver.hopping.tracking import HopTracker
 from psilink.blocks.radio.waveforms.hop import HopBurst
 
 PLAN, RATE = HopPlan("five", 9e8, 5), 16  # samples a symbol
@@ -51,7 +51,7 @@ def band_of(samples):
 
 
 def samples_of(band):
-    return to_samples(band.cells(0, LENGTH // STRIDE + 1, 0, RATE))
+    return to_samples(band.cells(Patches(np.array([0]), np.array([0]), LENGTH // STRIDE + 1), RATE))[0]
 
 
 def energy_db(samples):
@@ -152,12 +152,3 @@ def test_a_carrier_on_one_hop_does_not_raise_the_measure(cycles):
     samples, symbols, truth = sent(8)
     tone = mix(np.full(NOISE.size, 3, np.complex64), 0, (truth.frequencies(BURST)[0] + cycles) / RATE)
     assert cancel(band_of(samples + NOISE + tone), BURST, truth, symbols) == pytest.approx(8, abs=1)
-
-
-def test_the_best_curve_is_that_of_a_plain_search():
-    rng, shares = np.random.default_rng(0), np.linspace(-1, 1, 17)
-    table, middle, shapes = rng.normal(size=(8, 40)), rng.uniform(10, 30, 8), rng.normal(0, 6, (3, 8))
-    trials = np.stack(np.meshgrid(shares, shares, shares), -1).reshape(-1, 3)
-    places = np.floor(middle + 0.5 + trials @ shapes).astype(int).clip(0, 39)
-    totals = table[np.arange(8), places].sum(axis=1) - 0.7 * (trials[:, 2] != 0)
-    assert best_curve(table, middle, shapes, 0.7)[0] == pytest.approx(totals.max())
