@@ -1,6 +1,10 @@
-"""Thirty-two 16-bit lanes as one value, in the room of sixteen floats. They take +, which wraps round."""
+"""Thirty-two 16-bit lanes as one value, in the room of sixteen floats.
+
+They take + - and *, which wrap round. A number among the operands stands for that number in every lane.
+"""
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -20,8 +24,24 @@ class _ShortsType(types.Type):  # type: ignore[misc]
 
 _shorts = _ShortsType("psilink_shorts")
 register_model(_ShortsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _NARROW))
-type_callable(operator.add)(lambda _: lambda a, b: _shorts if a == b == _shorts else None)
-lower_builtin(operator.add, _ShortsType, _ShortsType)(lambda _, builder, __, args: builder.add(*args))
+
+
+def _lowered(write: Callable[..., Any]) -> Callable[..., Any]:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def operand(value: Any, kind: Any) -> Any:
+            return (
+                value if kind == _shorts else repeated(builder, context.cast(builder, value, kind, types.int16), SHORTS)
+            )
+
+        return write(builder, *map(operand, args, signature.args))
+
+    return build
+
+
+for _name in "add", "sub", "mul":
+    type_callable(getattr(operator, _name))(lambda _: lambda a, b: _shorts if a == _shorts else None)
+    for _other in _ShortsType, types.Integer:
+        lower_builtin(getattr(operator, _name), _ShortsType, _other)(_lowered(getattr(ir.IRBuilder, _name)))
 
 
 @operation
@@ -32,6 +52,14 @@ def load_shorts(_: Any, array: Any, index: Any) -> Any:
         return builder.load(address(context, builder, array, args[0], args[1], SHORTS), align=1)
 
     return _shorts(array, types.intp), build
+
+
+@operation
+def store_shorts(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], address(context, builder, array, args[0], args[1], SHORTS), align=1)
+
+    return types.void(array, types.intp, _shorts), build
 
 
 @operation
@@ -49,11 +77,21 @@ def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
 def high_product(_: Any, a: Any, b: Any) -> Any:
     """Return a * b / 2^16, rounded down."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.mul(*(builder.sext(factor, _WIDENED) for factor in args))
+    def write(builder: Any, *factors: Any) -> Any:
+        product = builder.mul(*(builder.sext(factor, _WIDENED) for factor in factors))
         return builder.trunc(builder.ashr(product, _WIDENED(16)), _NARROW)
 
-    return _shorts(_shorts, _shorts), build
+    return _shorts(a, b), _lowered(write)
+
+
+@operation
+def where_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Return `then` in the lanes where a > b, and `otherwise` in the rest."""
+
+    def write(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
+        return builder.select(builder.icmp_signed(">", a, b), *choices)
+
+    return _shorts(a, b, then, otherwise), _lowered(write)
 
 
 @operation

@@ -115,5 +115,5 @@ def dft_weights(grid: HopGrid) -> Floats:
     shared = (weights[..., 1:] * weights[..., :-1].conj()).real.sum(axis=-1)
     weights /= np.sqrt((taper**2).sum(axis=-1) + 2 / np.pi * shared)[..., None]
     outputs = grid.chirps.size * grid.splits
-    half = weights.reshape(len(times), outputs, frames)[:, np.arange(2 * math.ceil(outputs / 4))]
+    half = weights.reshape(len(times), outputs, frames)[:, : math.ceil(outputs / 2)]
     return np.stack([half.real, half.imag], axis=-1).astype(np.float32)

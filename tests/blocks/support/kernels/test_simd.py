@@ -3,7 +3,14 @@ import numpy as np
 from psilink.blocks.support.kernels import simd
 from psilink.blocks.support.kernels.jit import kernel
 from psilink.blocks.support.kernels.simd import load_rest, load_wide, store
-from psilink.blocks.support.kernels.simd_shorts import add_into, high_product, load_shorts, shifted_down
+from psilink.blocks.support.kernels.simd_shorts import (
+    add_into,
+    high_product,
+    load_shorts,
+    shifted_down,
+    store_shorts,
+    where_above,
+)
 from psilink.blocks.support.kernels.simd_tiles import transpose_tile
 
 
@@ -43,10 +50,13 @@ def every_short_operation(x, out):
     a, b = load_shorts(x, 1), load_shorts(x, 40)
     add_into(out[0], 0, high_product(a, b))
     add_into(out[1], 0, shifted_down(a + b, 3))
+    store_shorts(out[2], 0, where_above(a, b, a * 2 - 5, high_product(b, -300)) + 1)
 
 
 def test_short_operations_are_numpys():
-    x, out = np.random.default_rng(0).integers(-16_000, 16_000, 72, np.int16), np.ones((2, 32), np.int16)
+    x, out = np.random.default_rng(0).integers(-16_000, 16_000, 72, np.int16), np.ones((3, 32), np.int16)
     every_short_operation(x, out)
     a, b = x[1:33].astype(int), x[40:].astype(int)
-    np.testing.assert_array_equal(out, 1 + np.floor([a * b / 2**16, (a + b) / 8 + 0.5]))
+    np.testing.assert_array_equal(
+        out, 1 + np.floor([a * b / 2**16, (a + b) / 8 + 0.5, np.where(a > b, 2 * a - 5, -300 * b / 2**16)])
+    )
