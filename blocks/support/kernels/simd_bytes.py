@@ -54,8 +54,13 @@ def any_reaches(_: Any, value: Any, least: Any) -> Any:
 
 
 @operation
-def store_bytes(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], address(context, builder, array, args[0], args[1], BYTES), align=1)
+def next_reaching(_: Any, value: Any, least: Any, first: Any) -> Any:
+    """Return the first place from `first` on whose byte is `least` or more, or 64 if there is none."""
 
-    return types.void(array, types.intp, _bytes), build
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        reaching = builder.icmp_unsigned(">=", args[0], repeated(builder, args[1], BYTES))
+        start = repeated(builder, builder.trunc(args[2], _NARROW.element), BYTES)
+        late = builder.icmp_unsigned(">=", _NARROW(list(range(BYTES))), start)
+        return builder.cttz(builder.bitcast(builder.and_(reaching, late), ir.IntType(BYTES)), ir.IntType(1)(0))
+
+    return types.int64(_bytes, types.uint8, types.intp), build

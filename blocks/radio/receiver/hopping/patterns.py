@@ -13,9 +13,9 @@ from numpy import float32, int32, uint8
 from numpy.typing import NDArray
 
 from ....support.arrays import Flags, Floats, Indices
-from ....support.kernels.jit import inline, kernel, subroutine
-from ....support.kernels.simd import Lanes
-from ....support.kernels.simd_bytes import BYTES, any_reaches, load_bytes, mean_of, store_bytes
+from ....support.kernels.jit import inline, kernel
+from ....support.kernels.simd import WIDE, Lanes, larger, least, load_wide, smaller, splat_wide
+from ....support.kernels.simd_bytes import BYTES, any_reaches, load_bytes, mean_of, next_reaching
 from .comb_codes import CODES_PER_UNIT, Codes
 from .grid import PHASES, SEGMENT, STEPS, HopGrid
 
@@ -58,7 +58,7 @@ class Tables(NamedTuple):
     order: Indices  # of the courses
     tried_far: int  # so many of the first of those
     is_near: Flags  # of each run
-    agreement: Floats
+    powers: Floats  # of `_powers_by_timing`
     run: int
 
 
@@ -72,6 +72,15 @@ class Best(NamedTuple):
 def interleaved(segment: int) -> list[range]:
     """Return a segment's windows, in groups whose members are a hop apart."""
     return [range(segment * SEGMENT + first, (segment + 1) * SEGMENT, STEPS) for first in range(STEPS)]
+
+
+def _powers_by_timing() -> Floats:
+    """Return what each code adds to a score under each common timing, and then under none, as a flat (256, `WIDE`)."""
+    codes, table = np.arange(256)[:, None], np.zeros((256, WIDE), float32)
+    powers, shares = (codes >> 3) / CODES_PER_UNIT, _AGREEMENT[(codes - np.arange(PHASES)) % PHASES]
+    table[:, :PHASES] = shares * powers + (1 - shares) * np.minimum(powers, _NOISE_AT_OTHER_TIMINGS)
+    table[:, PHASES] = powers[:, 0] - _LOOSE_PENALTY
+    return table.reshape(-1)
 
 
 class PatternSearch:
@@ -91,7 +100,7 @@ class PatternSearch:
             np.argsort(~is_tried_far, kind="stable"),
             int(is_tried_far.sum()),
             np.zeros(grid.runs, bool),
-            _AGREEMENT,
+            _powers_by_timing(),
             grid.run,
         )
         self._near_bins = _NEAR_BINS + min(int(np.ptp(shifts[courses.is_plain, -1])) + 1, 16)
@@ -114,9 +123,9 @@ class PatternSearch:
         # Hops are added eight at a time, so those beyond the last read the zeros.
         rows = np.full((len(windows), 8 * math.ceil(grid.hops / 8)), ring)
         rows[:, : grid.hops] = (np.array(windows)[:, None] + STEPS * np.arange(grid.hops)) % ring
-        means, firsts = np.empty(BYTES, uint8), np.empty(rows.shape[1], np.int64)
+        centres, firsts = np.empty((2, rows.shape[1]), np.int64)
         _search(
-            codes.reshape(-1), rows * codes.shape[2], codes[0].size, windows[0] % 2, self._tables, means, firsts, best
+            codes.reshape(-1), rows * codes.shape[2], codes[0].size, windows[0] % 2, self._tables, centres, firsts, best
         )
         return best
 
@@ -175,7 +184,14 @@ class PatternSearch:
 
 @kernel
 def _search(
-    codes: Codes, rows: Indices, chirp_size: int, parity: int, tables: Tables, means: Codes, firsts: Indices, best: Best
+    codes: Codes,
+    rows: Indices,
+    chirp_size: int,
+    parity: int,
+    tables: Tables,
+    centres: Indices,
+    firsts: Indices,
+    best: Best,
 ) -> None:
     """Fill `best`. `codes` is flat, and `rows` says where each window's hops' rows begin."""
     hops = tables.shifts.shape[1]
@@ -188,27 +204,29 @@ def _search(
             channels, own_rows = tables.channels[pattern], rows[window]
             for run in range(len(tables.run_starts)):
                 is_near, top, starts = tables.is_near[run], float32(0), tables.run_starts[run]
+                for hop in range(hops):
+                    centres[hop] = (own_rows[hop] << _FRACTION) + starts[channels[hop]]
                 for tried, course in enumerate(tables.order):
                     if tried == tables.tried_far and not (is_near or top):
                         break
                     if course >= tables.plain and (course + parity) % 2:
                         continue  # it has its turn in the windows on either side
+                    chirp, shifts = tables.chirps[course] * chirp_size, tables.shifts[course]
                     for hop in range(hops):
-                        place = (starts[channels[hop]] + tables.shifts[course, hop]) >> _FRACTION
-                        firsts[hop] = tables.chirps[course] * chirp_size + own_rows[hop] + place
-                    least = max(top, tables.thresholds[course] + float32(0 if is_near else _FAR_PENALTY))
-                    score, place = _best_in_run(codes, firsts, hops, tables.run, least, tables.agreement, means)
-                    if score > least:
+                        firsts[hop] = chirp + (centres[hop] + shifts[hop] >> _FRACTION)
+                    floor = max(top, tables.thresholds[course] + float32(0 if is_near else _FAR_PENALTY))
+                    score, place = _best_in_run(codes, firsts, hops, tables.run, floor, tables.powers)
+                    if score > floor:
                         top, best.cells[window, pattern, run] = score, course * tables.run + place
                 best.scores[window, pattern, run] = top
 
 
 @inline
 def _best_in_run(
-    codes: Codes, firsts: Indices, hops: int, run: int, least: float32, agreement: Floats, means: Codes
+    codes: Codes, firsts: Indices, hops: int, run: int, floor: float32, powers: Floats
 ) -> tuple[float32, int]:
-    """Return the best score above `least` and its place. The mean of eight bytes is their powers' sum, or more."""
-    best_place, bound = 0, uint8(min(int(least * CODES_PER_UNIT) // (2 if hops > 8 else 1), 255))
+    """Return the best score above `floor` and its place. The mean of eight bytes is their powers' sum, or more."""
+    best_place, bound = 0, uint8(min(int(floor * CODES_PER_UNIT) // (2 if hops > 8 else 1), 255))
     a, b, c, d, e, f, g, h = firsts[0], firsts[1], firsts[2], firsts[3], firsts[4], firsts[5], firsts[6], firsts[7]
     for at in range(0, run, BYTES):
         mean = mean_of(_mean_of_four(codes, at, a, b, c, d), _mean_of_four(codes, at, e, f, g, h))
@@ -218,12 +236,12 @@ def _best_in_run(
                 mean, mean_of(third, _mean_of_four(codes, at, firsts[12], firsts[13], firsts[14], firsts[15]))
             )
         if any_reaches(mean, bound):
-            store_bytes(means, 0, mean)
-            for i in range(BYTES):
-                if means[i] >= bound and _sum(codes, at + i, firsts, hops) > least * CODES_PER_UNIT:
-                    score = _score(codes[at + i :], firsts[:hops], agreement)
-                    least, best_place = max(score, least), at + i if score > least else best_place
-    return least, best_place
+            i = next_reaching(mean, bound, 0)
+            while i < BYTES:
+                score = _score(codes[at + i :], firsts[:hops], powers)
+                floor, best_place = max(score, floor), at + i if score > floor else best_place
+                i = next_reaching(mean, bound, i + 1)
+    return floor, best_place
 
 
 @inline
@@ -233,28 +251,15 @@ def _mean_of_four(codes: Codes, at: int, a: int, b: int, c: int, d: int) -> Lane
 
 
 @inline
-def _sum(codes: Codes, at: int, firsts: Indices, hops: int) -> int:
-    total = 0
-    for hop in range(hops):
-        total += codes[firsts[hop] + at] >> 3
-    return total
-
-
-@subroutine
-def _score(codes: Codes, firsts: Indices, agreement: Floats) -> float32:
-    hops = firsts.size
-    best = float32(0)
-    for timing in range(PHASES + 1):  # the last stands for each hop's own
-        total = first = second = third = float32(0)
-        for hop in range(hops):
-            code = codes[firsts[hop]]
-            power = float32(code >> 3) / float32(CODES_PER_UNIT)
-            if timing < PHASES:
-                share = agreement[(code - timing) & (PHASES - 1)]
-                power = share * power + (1 - share) * min(power, float32(_NOISE_AT_OTHER_TIMINGS))
-            total += power
-            first, second, third = max(first, power), max(second, min(first, power)), max(third, min(second, power))
-        capped = min(second, third + float32(_LOUD_HOP_LEAD))
-        total -= second - capped + max(first - capped - float32(_LOUD_HOP_LEAD), float32(0))
-        best = max(best, total - float32(_LOOSE_PENALTY * hops * (timing == PHASES)))
-    return best
+def _score(codes: Codes, firsts: Indices, powers: Floats) -> float32:
+    """Return a cell's score under its best timing. Each lane is one timing."""
+    total, first = splat_wide(float32(0)), splat_wide(float32(-_LOOSE_PENALTY))
+    second = third = first
+    for at in firsts:
+        power = load_wide(powers, WIDE * codes[at])
+        total += power
+        third = larger(third, smaller(second, power))
+        first, second = larger(first, power), larger(second, smaller(first, power))
+    capped = smaller(second, third + _LOUD_HOP_LEAD)
+    total -= second - capped + larger(first - capped - _LOUD_HOP_LEAD, 0)
+    return float32(-least(PHASES + 1, -total))
