@@ -1,9 +1,10 @@
 """Receiving frames from another program's ZeroMQ socket."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, pairwise
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,21 @@ from ..runtime import ANY, BITS, IQ, Block, Frames, Port, wire
 from ..support.errors import WireError
 from ..support.notices import Notices
 from ..transport.addresses import parse_address
-from ..transport.sockets import QUEUED_MESSAGES, keys_of
+from ..transport.sockets import QUEUED_MESSAGES, PeerSocket, keys_of
 from ..transport.subscription import Subscription
 from .conversion import SampleConversion
 from .framing import Framer
 from .item_stream import ItemStream, StreamMessage
-from .joining import Joined, join_bare, join_native, join_tagged
+from .joining import join_bare, join_tagged
 from .kept_input import KeptInput
+from .native_joining import NativeJoiner, load_joining_kernel
 from .timeline import Timeline
 
-# ZeroMQ's queue counts messages. Short ones need a long queue to be quick, and only a native one can be very large:
-# 128 of those would save a quarter of a short one's time, and let a stalled reader hold four times the memory.
-_QUEUED = {"gr": 128, "gr-tags": 128, "native": 32}
 _SHORT_FRAME, _SHORT_MESSAGE_BYTES = 1 << 13, 32 << 10
+_LONG_QUEUE = 256  # With 32, waking ZeroMQ's thread takes as long as the short messages themselves.
+_LONG_RUN = 16  # messages, after which more are likely to wait
+
+Run = Generator[Frames | None, None, list[bytes]]  # It returns what has been read of the message that ended it.
 
 
 class ZmqSource(Block):
@@ -60,9 +63,13 @@ class ZmqSource(Block):
         """Give the port as ordered. The sender's numbers may go back, but to a later socket that is a restart."""
         return {"out": replace(self._port, feedback=False)}
 
+    def prepare(self) -> None:
+        if self.address.wire == "native":
+            load_joining_kernel()
+
     def start(self) -> None:
         has_long_frames = self.address.wire == "native" and (self._port.length or 0) > _SHORT_FRAME
-        queued = QUEUED_MESSAGES if has_long_frames else _QUEUED.get(self.address.wire, QUEUED_MESSAGES)
+        queued = QUEUED_MESSAGES if has_long_frames or self.address.wire == "gr-pdu" else _LONG_QUEUE
         self._subscription = Subscription(self.address, self._notices, self.stopping, queued)
 
     def stop(self) -> None:
@@ -85,7 +92,7 @@ class ZmqSource(Block):
         while self.timeout is None or time.monotonic() - heard < self.timeout:
             left_before = socket.departures
             if (parts := self._subscription.receive()) is not None:
-                for frames in chain.from_iterable(map(self.read, self._with_those_waiting(parts))):
+                for frames in self._read_with_those_waiting(parts):
                     if frames is None and not self.address.forever:
                         return
                     if frames:
@@ -100,37 +107,58 @@ class ZmqSource(Block):
                 socket.tell_of_waiting()
         yield from self._end_of_stream()
 
-    def _with_those_waiting(self, first: list[Any]) -> Iterator[list[Any]]:
-        """Yield a message. If that was short and sound, yield those that wait behind it as one."""
+    def _read_with_those_waiting(self, first: list[Any]) -> Iterator[Frames | None]:
+        """Read a message. If that was short and sound, read those that wait behind it as one."""
         assert self._subscription
         socket, address = self._subscription.socket, self.address
         malformed = self._notices.losses["malformed messages"]
-        yield first
+        yield from self.read(first)
         is_sound = self._notices.losses["malformed messages"] == malformed
         key, parts = gr_wire.without_key(first) if address.pattern == "pub" else (None, first)
         is_usual = len(parts) == 1 + (address.wire == "native") and address.pattern != "rep" and key != b""
         if not is_sound or not is_usual or len(parts[-1]) > _SHORT_MESSAGE_BYTES:
             return
         keys = [key] if key else []
+        if address.wire != "native":
+            read_run = partial(self._read_bare_run, socket, keys)
+        elif joiner := NativeJoiner.like(parts[0], self._port):
+            read_run = partial(self._read_native_run, socket, keys, joiner)
+        else:
+            return
+        while True:
+            before = self._messages
+            begun = yield from read_run()
+            if begun or self._messages < before + _LONG_RUN:
+                break
+            socket.watch()
+        if begun and (last := socket.completed(begun)):
+            yield from self.read(last)
+
+    def _read_native_run(self, socket: PeerSocket, keys: list[bytes], joiner: NativeJoiner) -> Run:
+        begun: list[bytes] = []
+        headers, bodies = socket.waiting_pairs(b"".join(keys), joiner.opening, begun)
+        for joined in joiner.join(headers, bodies) if headers else ():
+            if isinstance(joined, Frames):
+                self._messages += len(joined)
+                yield self._taken(joined)
+            else:
+                yield from self.read(keys + joined)
+        return begun
+
+    def _read_bare_run(self, socket: PeerSocket, keys: list[bytes]) -> Run:
         with_other_key: list[bytes] = []
-        joined = self._join(socket.waiting(key or b"", with_other_key), socket.next_part, parts)
-        begun = keys + joined.stray if joined.stray else with_other_key
-        last = socket.completed(begun) if begun else None
+        following = socket.waiting(b"".join(keys), with_other_key)
+        size, only_bits = self._conversion.item_bytes, self._port.kind == BITS.kind and not self.address.packed
+        if self.address.wire == "gr":
+            joined = join_bare(following, size, only_bits)
+        elif self.address.wire == "gr-tags" and (position := self._items.next_position) is not None:
+            joined = join_tagged(following, size, only_bits, position)
+        else:
+            return []
         if joined.messages:
             self._messages += joined.messages - 1
-            yield keys + joined.parts
-        if last:
-            yield last
-
-    def _join(self, following: Iterator[bytes], next_part: Callable[[], bytes], before: list[Any]) -> Joined:
-        size, only_bits = self._conversion.item_bytes, self._port.kind == BITS.kind and not self.address.packed
-        if self.address.wire == "native":
-            return join_native(following, next_part, before, self._port.dtype, only_bits)
-        if self.address.wire == "gr":
-            return join_bare(following, size, only_bits)
-        if self.address.wire == "gr-tags" and (position := self._items.next_position) is not None:
-            return join_tagged(following, size, only_bits, position)
-        return Joined([], 0, [])
+            yield from self.read(keys + joined.parts)
+        return keys + joined.stray if joined.stray else with_other_key
 
     def read(self, parts: list[Any]) -> Iterator[Frames | None]:
         """Yield the frames that one message holds. None stands for the end of the stream."""
@@ -174,7 +202,10 @@ class ZmqSource(Block):
             raise WireError(f"it carries {kind} of shape {frames.data.shape}, but {port} are wanted")
         if "ok" in frames.tags and not _is_flags(frames.tags["ok"]):
             raise WireError("its tag 'ok' is not true or false for each frame")
-        if len(frames) and port.ordered:
+        return self._taken(frames)
+
+    def _taken(self, frames: Frames) -> Frames:
+        if len(frames) and self._port.ordered:
             self._follow(int(frames.numbers[0]), int(frames.numbers[-1]), "turn" in frames.tags)
         frames = frames.carrying(self._conversion.inward(frames.data))
         self._keep(frames.data)

@@ -8,7 +8,7 @@ import struct
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ DEAD_AFTER_SECONDS = 5
 
 _TCP_INFO = struct.Struct("2xBB52xI")  # retransmissions, unanswered probes, and ms since the last acknowledgement
 QUEUED_MESSAGES = 8
+_LARGE_BYTES = 1 << 19  # of a message, above which no more than that are queued
 PATIENCE_SECONDS = 5.0  # after which a socket that has had no peer says so
 _WAITING_BYTES, _WAITING_SECONDS = 1 << 20, 0.005  # the most that are taken in one go
 _DONTWAIT = zmq.DONTWAIT.value  # looked up once, since an enum is slow
@@ -50,6 +51,7 @@ class PeerSocket:
     ) -> None:
         self.address, self._binds, self._notices, self.stopping = address, binds, notices, stopping
         self.peers = self.departures = 0
+        self._taken = 0  # messages, since the queues were last shortened
         self._descriptors: set[int] = set()
         self._silent_since: float | None = None
         self._context = zmq.Context()
@@ -156,8 +158,23 @@ class PeerSocket:
     def receive(self) -> list[memoryview] | None:
         """Return the next message, or None after POLL_MS."""
         if not self.raw.poll(POLL_MS):
+            if (self._binds or self._relay) and not self._descriptors:
+                self._taken = 0  # the next peer gets a new queue
             return None
-        return self._within_the_limit([part.buffer for part in self.raw.recv_multipart(copy=False)])
+        parts = [part.buffer for part in self.raw.recv_multipart(copy=False)]
+        self._taken += 1
+        if len(parts[-1]) > _LARGE_BYTES:
+            self._shorten_queues()
+        return self._within_the_limit(parts)
+
+    def _shorten_queues(self) -> None:
+        """Keep large messages from filling the memory. A queue counts messages, and each peer has its own.
+
+        That is only safe while a long queue has given fewer than a short one holds. ZeroMQ's thread hears of what was
+        taken at every half queue, so it would otherwise find the queue full for ever.
+        """
+        if self._taken < QUEUED_MESSAGES:
+            self.raw.rcvhwm, self._taken = QUEUED_MESSAGES, 0
 
     def waiting(self, key: bytes, stray: list[bytes]) -> Iterator[bytes]:
         """Yield the first part, after any `key`, of each message that waits. While they come, wait 1 ms for more.
@@ -165,29 +182,47 @@ class PeerSocket:
         Asking whether a part is the last would cost more than receiving it, so the caller must know. What has been read
         of a message with another key is left in `stray`.
         """
-        receive, flags, clock = self.raw.recv, _DONTWAIT, time.monotonic
+        first_part, flags, clock = self._first_parts(key, stray), _DONTWAIT, time.monotonic
         room, until = _WAITING_BYTES, clock() + _WAITING_SECONDS
-        may_be_key = LONGEST_KEY if self.address.pattern == "pub" and self.address.wire == "gr" else -1
+        may_be_key = LONGEST_KEY if self.address.pattern == "pub" and self.address.wire == "gr" and not key else -1
         with suppress(zmq.Again):
             while room > 0 and clock() < until:
-                part, flags = receive(flags), 0
-                if key:
-                    if part != key or not self.raw.rcvmore:
-                        # What the subscription would not have let in is a further part of the last message.
-                        stray += [part] if part.startswith((self.address.key or "").encode()) else [key, part]
-                        return
-                    part = receive()
-                elif len(part) <= may_be_key and self.raw.rcvmore:
+                part, flags = first_part(flags), 0
+                self._taken += 1
+                if (size := len(part)) <= may_be_key and self.raw.rcvmore:
                     stray.append(part)
                     return
                 yield part
-                room -= len(part)
+                room -= size
 
-    def next_part(self) -> bytes:
-        try:
-            return self.raw.recv(_DONTWAIT)
-        except zmq.Again:
-            return b""
+    def waiting_pairs(self, key: bytes, opening: bytes, stray: list[bytes]) -> tuple[list[bytes], list[bytes]]:
+        """Do as `waiting` for messages of two parts, which are known by their `opening`. Return both parts of each."""
+        firsts: list[bytes] = []
+        seconds: list[bytes] = []
+        first_part, next_part, flags, clock = self._first_parts(key, stray), self.raw.recv, _DONTWAIT, time.monotonic
+        room, until = _WAITING_BYTES, clock() + _WAITING_SECONDS
+        with suppress(zmq.Again):
+            while room > 0 and clock() < until:
+                firsts.append(first := first_part(flags))
+                if not first.startswith(opening):
+                    break
+                seconds.append(second := next_part())
+                room, flags = room - len(second), 0
+        self._taken += len(firsts)
+        if len(firsts) > len(seconds):
+            stray += [key, firsts.pop()] if key else [firsts.pop()]
+        return firsts, seconds
+
+    def _first_parts(self, key: bytes, stray: list[bytes]) -> Callable[[int], bytes]:
+        def after_key(flags: int) -> bytes:
+            if (part := self.raw.recv(flags)) == key and self.raw.rcvmore:
+                return self.raw.recv()
+            # What the subscription would not have let in is a further part of the last message.
+            stray.extend([part] if part.startswith(self.address.key.encode()) else [key, part])
+            self._taken += 1
+            raise zmq.Again
+
+        return after_key if key else self.raw.recv
 
     def completed(self, parts: list[bytes]) -> list[memoryview] | None:
         """Return the whole of the message of which these parts have been read."""

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -91,23 +91,36 @@ def _run_alone(source: Callable[[], Block], *more: Callable[[], Block]) -> None:
     Flowgraph().connect(source(), *(make() for make in more), NullSink()).run(stages="auto")
 
 
-# It sends messages of so many complex samples for ever, from a process whose time is not counted.
+# It sends messages of so many complex samples, from a process whose time is not counted. Their headers are made first,
+# so that every wire's come at about the same pace.
 _SENDER = """
 import itertools, struct, sys, msgpack, zmq
-wire, length = sys.argv[1], int(sys.argv[2])
-socket, body = zmq.Context().socket(zmq.PUSH), bytes(8 * length)
+wire, count, lengths = sys.argv[1], int(sys.argv[2]), [int(word) for word in sys.argv[3:]]
+bodies, heads, offset = [bytes(8 * length) for length in lengths], [], 0
+for number, length in zip(range(count), itertools.cycle(lengths)):
+    header = {"version": 1, "type": "IQ samples", "dtype": "complex64", "shape": [1, length], "frames": [number]}
+    tagged = b"\\xf0\\x5f\\x01" + struct.pack("<QQ", offset, 0)
+    heads.append(msgpack.packb(header | {"tags": {"offset": [offset]}}) if wire == "native" else tagged)
+    offset += length
+socket, more = zmq.Context().socket(zmq.PUSH), int(zmq.SNDMORE)
 print(socket.bind_to_random_port("tcp://127.0.0.1"), flush=True)
-header = {"version": 1, "type": "IQ samples", "dtype": "complex64", "shape": [1, length]}
-for number in itertools.count():
+for head, body in zip(heads, itertools.cycle(bodies)):
     if wire == "native":
-        socket.send(msgpack.packb(header | {"frames": [number], "tags": {"offset": [number * length]}}), zmq.SNDMORE)
-    socket.send(b"\\xf0\\x5f\\x01" + struct.pack("<QQ", number * length, 0) + body if wire == "gr-tags" else body)
+        socket.send(head, more)
+    socket.send(head + body if wire == "gr-tags" else body)
+sys.stdin.read()
 """
+_MESSAGES: dict[str, tuple[Sequence[int], int]] = {
+    "64": ([64], 300_000),
+    "1,024": ([1024], 100_000),
+    "64 to 1,024": (range(64, 1025, 7), 138_000),
+}
 
 
 @contextmanager
-def _sender(wire: str, length: int) -> Iterator[str]:
-    with subprocess.Popen([sys.executable, "-c", _SENDER, wire, str(length)], stdout=subprocess.PIPE, text=True) as one:
+def _sender(wire: str, lengths: Sequence[int], messages: int) -> Iterator[str]:
+    command = [sys.executable, "-c", _SENDER, wire, *map(str, [2 * messages, *lengths])]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as one:
         try:
             assert one.stdout
             yield f"tcp://127.0.0.1:{one.stdout.readline().strip()}"
@@ -116,22 +129,22 @@ def _sender(wire: str, length: int) -> Iterator[str]:
 
 
 def short_messages() -> Iterator[Row]:
-    messages = 100_000
-
-    def ours(wire: str, length: int) -> float:
-        with _sender(wire, length) as address:
-            source, head = partial(blocks.ZmqSource, address, IQ, wire=wire), partial(blocks.Head, messages * length)
+    def ours(wire: str, lengths: Sequence[int], messages: int) -> float:
+        with _sender(wire, lengths, messages) as address:
+            source = partial(blocks.ZmqSource, address, IQ, wire=wire)
+            head = partial(blocks.Head, sum(lengths) * messages // len(lengths))
             return timed(partial(_run_alone, source, head), messages)()
 
     with gnuradio() as ask:
 
-        def theirs(wire: str, length: int) -> float:
+        def theirs(wire: str, lengths: Sequence[int], messages: int) -> float:
             assert ask
-            with _sender("gr-tags" if wire == "gr-tags" else "gr", length) as address:
-                return ask(address=address, has_tags=wire == "gr-tags", samples=messages * length) * length
+            samples = sum(lengths) * messages // len(lengths)
+            with _sender("gr-tags" if wire == "gr-tags" else "gr", lengths, messages) as address:
+                return ask(address=address, has_tags=wire == "gr-tags", samples=samples) * samples / messages
 
         for wire in ("gr", "gr-tags", "native") if ask else ():
-            for length in 64, 1024:
-                pair: tuple[Sample, Sample] = partial(ours, wire, length), partial(theirs, wire, length)
-                what = f"Taking in a {wire} message of {length:,} samples"
-                yield compare(what, "GNU Radio's pull_source", *pair, "faster", 1, rounds=_ROUNDS, warm_up=False)
+            for name, sent in _MESSAGES.items():
+                pair: tuple[Sample, Sample] = partial(ours, wire, *sent), partial(theirs, wire, *sent)
+                what = f"Taking in a {wire} message of {name} samples"
+                yield compare(what, "GNU Radio's pull_source", *pair, "faster", 1, rounds=5, warm_up=False)

@@ -1,10 +1,11 @@
 """Short messages that wait together give what they give one at a time."""
 
+import msgpack
 import numpy as np
 import pytest
 import zmq
 
-from psilink.blocks import BITS, IQ, ArraySink, ArraySource, Flowgraph, Frames, Gain, Head, ZmqSink, ZmqSource
+from psilink.blocks import ANY, BITS, IQ, ArraySink, ArraySource, Flowgraph, Frames, Gain, Head, ZmqSink, ZmqSource
 from psilink.blocks.formats.gnuradio.gr_wire import Tag, pack_header, pack_pdu
 from psilink.blocks.io.framing import stream_tags
 from psilink.blocks.runtime import wire
@@ -109,3 +110,50 @@ def test_a_sink_sends_the_waiting_pieces_of_a_stream_in_few_messages(format):
     assert (
         np.array_equal(kept.samples, pieces.ravel()) and sink.frames_sent == 1000 and source.report()["messages"] < 20
     )
+
+
+def rows_of(batches):
+    return [
+        (int(frames.numbers[row]), frames.tags.get("offset", [None] * len(frames))[row], frames.data[row].tolist())
+        for frames in batches
+        for row in range(len(frames))
+    ]
+
+
+def native(number, offset, length, dtype="complex64"):
+    frames = Frames.of(np.arange(length).astype(dtype) + 1, number)
+    return list(map(bytes, wire.encode(frames if offset is None else frames.tagged(offset=[offset]), IQ.kind)))
+
+
+@pytest.mark.parametrize("first", [0, 200, 2**16 - 50, 2**32 - 50, 2**60 - 50])
+@pytest.mark.parametrize("has_offsets", [False, True])
+def test_native_numbers_of_every_width_are_read_as_msgpack_reads_them(first, has_offsets):
+    messages = [native(first + n, first + 3 * n if has_offsets else None, 3) for n in range(200) if n != 150]
+    batches, expected, _ = joined_and_alone(messages, "", IQ, "native")
+    assert rows_of(batches) == rows_of(expected) and (len(batches) < 50 or first > 2**59)
+
+
+def test_the_pieces_of_a_native_stream_are_joined_whatever_their_lengths_and_the_order_of_their_keys():
+    lengths = np.random.default_rng(0).integers(1, 1025, 500).tolist()
+    messages = [native(n, sum(lengths[:n]), length) for n, length in enumerate(lengths)]
+    messages = [[msgpack.packb(dict(reversed(msgpack.unpackb(header).items()))), body] for header, body in messages]
+    batches, expected, _ = joined_and_alone(messages, "", IQ, "native")
+    assert facts(batches) == facts(expected) and len(batches) < 100
+    assert [number for number, *_ in rows_of(batches)] == list(range(500))
+
+
+@pytest.mark.parametrize(("port", "offset"), [(IQ, None), (ANY, 0), (IQ.of(4), None)])
+def test_native_frames_keep_their_own_lengths(port, offset):
+    lengths = [4] * 20 + [2, 6] + [5] * 20 + [0] * 3 + [4] * 20
+    messages = [native(n, offset if offset is None else sum(lengths[:n]), size) for n, size in enumerate(lengths)]
+    batches, expected, _ = joined_and_alone(messages, "", port, "native")
+    assert rows_of(batches) == rows_of(expected)
+
+
+def test_a_damaged_native_header_is_read_as_it_is_alone():
+    rng, messages = np.random.default_rng(1), [native(300 + n, 70_000 + 4 * n, 4) for n in range(1200)]
+    for message in messages[5::6]:
+        header, place = message[0], rng.integers(len(message[0]))
+        message[0] = header[:place] + rng.bytes(rng.integers(3)) + header[place + rng.choice([0, 1, 99]) :]
+    batches, expected, _ = joined_and_alone(messages, "", IQ, "native")
+    assert rows_of(batches) == rows_of(expected) and 1000 <= len(rows_of(batches)) < 1100

@@ -49,13 +49,13 @@ def test_a_stalled_ipc_input_gets_the_tail_of_a_sender_that_has_gone(tmp_path, s
         with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
             sender.linger = 20_000
             (sender.bind if side == "connect" else sender.connect)(address)
-            for _ in range(300):
+            for _ in range(430):
                 sender.send(bytes(1024))
         release.set()
         total = 0
-        while total < 300 * 1024:
+        while total < 430 * 1024:
             total += sink.take().data.size
-    assert total == 300 * 1024
+    assert total == 430 * 1024
 
 
 def test_off_linux_the_sink_waits_for_its_reader(context, monkeypatch):
