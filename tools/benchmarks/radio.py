@@ -85,7 +85,7 @@ def hop() -> Iterator[Row]:
     """Receive the whole US band, from an RTL-SDR's bytes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "air_915M_2048k.cu8"
-        for profile, rate in ("nb128:2048", 0), ("nb128", 0), ("nb128:2048", 50), ("nb128", 20):
+        for profile, rate in ("nb128:2048", 0), ("nb128", 0), ("nb128:2048", 120), ("nb128", 50):
             code = MultilevelCode.load(profile)
             _save_as_cu8(_hopping(code, rate * _HOP_SECONDS), path)
             work = partial(_receive, path, code, _HOP_RATE, rate * _HOP_SECONDS, waveform="hop", plan="us915")

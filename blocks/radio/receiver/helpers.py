@@ -52,24 +52,24 @@ class Helpers:
 class WorkAhead(Generic[Key, Result]):
     """Has the helpers do jobs that will probably be asked for. A job's result must not depend on when it is done."""
 
-    def __init__(self, helpers: Helpers, work: Callable[[Key], Result]) -> None:
-        self._helpers, self._work = helpers, work
+    def __init__(self, helpers: Helpers) -> None:
+        self._helpers = helpers
         self._started: dict[Key, Future[Result]] = {}
 
-    def result(self, job: Key, likely_next: Sequence[Key]) -> Result:
+    def result(self, work: Callable[[Key], Result], job: Key, likely_next: Sequence[Key]) -> Result:
         """Return a job's result. Meanwhile the jobs that are `likely_next` are done, and no others are begun."""
         for other, future in list(self._started.items()):
             if other not in likely_next and future.cancel():
                 del self._started[other]
         for other in likely_next:
             if other not in self._started:
-                self._started[other] = self._helpers.start(self._work, other)
+                self._started[other] = self._helpers.start(work, other)
         if (wanted := self._started.pop(job, None)) is None:
-            return self._work(job)
+            return work(job)
         for other in likely_next:  # rather than wait for a helper
             if not wanted.done() and self._started[other].cancel():
                 self._started[other] = Future()
-                self._started[other].set_result(self._work(other))
+                self._started[other].set_result(work(other))
         return wanted.result()
 
     def drop(self) -> None:

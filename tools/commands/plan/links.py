@@ -27,7 +27,7 @@ from psilink.tools.firmware.transmitter import Transmitter, bytes_of_fields, chi
 from .needs import PlanSettings
 
 # The bursts a second that two cores just keep up with, by a burst's slots, from `psilink bench hop radio`
-BENCHMARKED = {"hop": {3072: 50, 12_032: 22}, "msk": {11_000: 36}}
+BENCHMARKED = {"hop": {3072: 120, 12_032: 50}, "msk": {11_000: 36}}
 LOAD, BURSTS_AT_ONCE = 0.5, 10.0  # of that, which a gateway is taken to bear, and on the air at once on average
 # A sensor that stands in a fade stays there, unless it hops and there are echoes, which open country lacks.
 MARGIN_DB, STANDING_FADE_MARGIN_DB = 10.0, 18.0

@@ -53,7 +53,7 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
         self._patterns = PatternSearch(self.grid)
         self._attempts = HopAttempts(self.grid, decoder)
         self.helpers = Helpers(threads)
-        self._tries = WorkAhead(self.helpers, self._tried)
+        self._tries: WorkAhead[HopCandidate, HopAttempt | None] = WorkAhead(self.helpers)
         self.most_drift_hz_per_second = self.grid.courses.most_drift * symbol_rate**2
 
     @staticmethod
@@ -168,7 +168,7 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
 
     def try_quickly(self, candidate: HopCandidate) -> HopAttempt | None:
         likely = (one for one in self._leads.likely_after(candidate) if self._is_new(one) and not self._is_put_off(one))
-        return self._tries.result(candidate, list(islice(likely, 2 * (self.helpers.threads - 1))))
+        return self._tries.result(self._tried, candidate, list(islice(likely, 2 * (self.helpers.threads - 1))))
 
     def note_failure(self, candidate: HopCandidate, attempt: HopAttempt | None) -> None:
         self._record.note_failure(candidate, attempt, attempt.path if attempt else self._path_of(candidate))

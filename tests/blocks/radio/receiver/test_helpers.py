@@ -30,9 +30,9 @@ def test_work_ahead_does_each_job_once_and_the_caller_helps_rather_than_waits(he
         done.append((job, threading.current_thread() is threading.main_thread()))
         return job.upper()
 
-    ahead = WorkAhead(helpers, work)
-    assert ahead.result("first", ["slow", "not needed"]) == "FIRST"
-    assert (ahead.result("slow", ["last"]), ahead.result("last", [])) == ("SLOW", "LAST")
+    ahead = WorkAhead(helpers)
+    assert ahead.result(work, "first", ["slow", "not needed"]) == "FIRST"
+    assert (ahead.result(work, "slow", ["last"]), ahead.result(work, "last", [])) == ("SLOW", "LAST")
     helpers.rest()
     assert sorted(done) == [("first", True), ("last", True), ("slow", False)]
 
@@ -45,8 +45,8 @@ def test_what_was_dropped_is_done_afresh(helpers):
         begun.set() if job else begun.wait(PATIENCE)
         return seen
 
-    ahead = WorkAhead(helpers, work)
-    ahead.result(0, [1])
+    ahead = WorkAhead(helpers)
+    ahead.result(work, 0, [1])
     ahead.drop()
     state[0] = "new"
-    assert ahead.result(1, []) == "new"
+    assert ahead.result(work, 1, []) == "new"
