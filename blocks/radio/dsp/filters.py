@@ -180,7 +180,7 @@ def cos_sin_of_twice(x: float32) -> tuple[float32, float32]:
 
 @inline
 def phasor(cycles: float) -> complex:
-    """Do `phasors` in a kernel."""
+    """Return exp(2 pi j cycles) in single precision, for a kernel."""
     return complex(*cos_sin_of_twice(float32(math.pi) * float32(cycles - np.rint(cycles))))
 
 

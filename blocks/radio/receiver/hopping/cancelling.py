@@ -10,7 +10,7 @@ from ....support.arrays import Doubles, Flags, Floats, Samples
 from ...waveforms.hop import HopBurst
 from .band import FRAME, Band, Patches, to_cells, to_samples
 from .hops import Path
-from .replicas import RATE, fit_bending, fit_echoes, modulate_hops
+from .replicas import REPLICA_RATE, fit_bending, fit_echoes, modulate_hops
 from .whitening import noise_levels
 
 _ALONE = np.array([0])
@@ -40,7 +40,7 @@ def fit_replica(band: Band, burst: HopBurst, path: Path, symbols: Floats) -> Rep
     """Fit the burst of these n symbols to the band, and measure its Eb/N0."""
     slots, frequencies = burst.hop_slots, path.frequencies(burst)
     patches = Patches.about(path.starts - 2, slots + 4, frequencies)
-    heard, firsts = to_samples(band.cells(patches, RATE)), path.starts - patches.origins
+    heard, firsts = to_samples(band.cells(patches, REPLICA_RATE)), path.starts - patches.origins
     sent = modulate_hops(burst.points(symbols), firsts, frequencies - patches.centres, path.drifts, heard.shape[1])
     fitted, energies = fit_echoes(heard, sent, _ALONE)
     densities, is_clear = _measured(heard - fitted, energies)
@@ -56,13 +56,13 @@ def fit_replica(band: Band, burst: HopBurst, path: Path, symbols: Floats) -> Rep
     is_heard = is_clear & (densities > 0)
     snr = usual * burst.hops / median(densities[is_heard]) if is_heard.any() else 0.0
     ebn0_db, hops_heard = 10 * math.log10(max(snr, 1e-9) / burst.k), np.count_nonzero(energies > 4 * densities)
-    return Replica(patches, to_cells(fitted, RATE, patches.frames, first=-1), ebn0_db, int(hops_heard))
+    return Replica(patches, to_cells(fitted, REPLICA_RATE, patches.frames, first=-1), ebn0_db, int(hops_heard))
 
 
 def _measured(rest: Samples, energies: Doubles) -> tuple[Doubles, Flags]:
     """Return each hop's N0, and whether it is undisturbed, from what is left within a symbol rate of its fit."""
-    frames = 2 * rest.shape[1] // (FRAME * RATE) - 1
-    quiet, mean = noise_levels(to_cells(rest, RATE, frames), range(FRAME, 3 * FRAME))
+    frames = 2 * rest.shape[1] // (FRAME * REPLICA_RATE) - 1
+    quiet, mean = noise_levels(to_cells(rest, REPLICA_RATE, frames), range(FRAME, 3 * FRAME))
     left = 2 * FRAME**2 * frames * mean
     some = left[left > 0].tolist()
     usual = quantiles(some, method="inclusive")[0] if len(some) > 1 else sum(some)

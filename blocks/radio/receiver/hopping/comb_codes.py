@@ -28,8 +28,8 @@ _LOUD_RUN = 4.5  # over the root of its cells: by so much, a run of bins is thre
 # A comb has no power at its worst timing, and a tone has the same at all. So that power, beyond what noise has, counts
 # against a cell, with this weight. Tuned: less makes candidates of tones; more penalises true combs in noise.
 _TONE_WEIGHT, _TONE_FLOOR = 3, 2
-# The noise's amplitude in the spectra, and its power after them, as integers. A comb whose lines are cut off at so many
-# times that amplitude still has the highest code, and no sum of its lines overflows.
+# As integers: the noise's amplitude in the spectra, and its power at a timing. The spectra are clipped at so many times
+# that amplitude. A comb that loud still has the highest code, and no sum of its lines overflows.
 _AMPLITUDE, _POWER, _LOUDEST = 2048, 16, 10
 _LOG_STEPS = tuple(
     int(_LINEAR_CODES / CODES_PER_UNIT * 2 ** (step / 2) * _POWER) for step in range(1, 32 - _LINEAR_CODES)

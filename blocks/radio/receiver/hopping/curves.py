@@ -19,7 +19,7 @@ class Table(NamedTuple):
     values: Doubles
     log_odds: Doubles  # (hops, values)
     places: Doubles  # of each hop
-    planes: Floats  # (2, values)
+    planes: Floats  # (2, values), for one row's real and imaginary parts
 
     @classmethod
     def empty(cls, hops: int, values: Doubles) -> Self:

@@ -14,10 +14,8 @@ from .band import STRIDE, Band, frames_for
 from .grid import HopGrid
 from .hops import RATE, Hops, Path
 
-MOST_LINES = (
-    2  # by which a burst's frequency may differ from a candidate's. Two lines off, a comb has a third its power.
-)
-_REACH = 2.0  # windows, by which its start may
+# A burst may lie so many lines from a candidate, and so many windows. Two lines off, a comb shows a third of its power.
+MOST_LINES, _REACH = 2, 2.0
 
 
 class PilotCorrelator:

@@ -57,7 +57,10 @@ class Leads:
         return self._has_cancelled_strong and not self._is_strong(candidate)
 
     def likely_after(self, first: HopCandidate) -> Iterator[HopCandidate]:
-        """Yield the later candidates that will be tried if, from this one on, just the strong ones decode."""
+        """Yield the later candidates that this pass will try, if just the strong ones decode from this one on.
+
+        After a strong one that is only other strong ones, since the weak ones can then wait.
+        """
         number, is_skipped = self._numbers[first], self._is_changed
         for later, candidate in enumerate(self.candidates[number:], number):
             if self._is_strong(candidate) != self._is_strong(first):

@@ -32,14 +32,14 @@ class Placing(NamedTuple):
     evidence: float  # the hops' pilot powers over the noise's, added up
 
 
-class Cells(NamedTuple):
+class Peaks(NamedTuple):
     """The likeliest places in a candidate's evidence, likeliest first."""
 
     evidence: Doubles
     lines: Indices
     lags: Indices
     errors: Indices  # the rows of the shifts
-    moves: Indices  # (cells, hops), in lags, from where that gap error puts each hop
+    moves: Indices  # (peaks, hops), in lags, from where that gap error puts each hop
 
 
 class Placer:
@@ -66,8 +66,8 @@ class Placer:
     def placings(self, band: Band, candidate: HopCandidate) -> list[Placing]:
         """Return the paths that a candidate may have, the likeliest first."""
         start, hops, placings = candidate.window * self._grid.step, self._grid.hops, []
-        cells = likeliest_cells(self._correlator.evidence(band, self.path_of(candidate, start)), self._shifts)
-        for evidence, line, lag, error, moves in zip(*(part.tolist() for part in cells), strict=True):
+        peaks = likeliest_peaks(self._correlator.evidence(band, self.path_of(candidate, start)), self._shifts)
+        for evidence, line, lag, error, moves in zip(*(part.tolist() for part in peaks), strict=True):
             path = self.path_of(candidate, start - self._correlator.margin + lag / RATE, line - MOST_LINES)
             lags = self._lags[error].copy()
             if any(moves):
@@ -76,7 +76,7 @@ class Placer:
         return placings
 
 
-def likeliest_cells(evidence: Floats, shifts: Indices) -> Cells:
+def likeliest_peaks(evidence: Floats, shifts: Indices) -> Peaks:
     """Add up evidence (lines, hops, lags) over the hops, with each row of `shifts`, and return the best sums.
 
     A hop may lie a lag to either side, at a cost. So may any row but the first. If the hops do far better when each is
@@ -84,16 +84,16 @@ def likeliest_cells(evidence: Floats, shifts: Indices) -> Cells:
     """
     lines, hops, lags = evidence.shape
     places = np.empty((3, _MOST_PLACINGS), np.int64)
-    cells = Cells(np.empty(_MOST_PLACINGS), places[0], places[1], places[2], np.empty((_MOST_PLACINGS, hops), np.int64))
+    peaks = Peaks(np.empty(_MOST_PLACINGS), places[0], places[1], places[2], np.empty((_MOST_PLACINGS, hops), np.int64))
     soft = np.empty((hops, lags + 2 * max(int(abs(shifts).max()), _LOOSE_LAGS)), float32)
     totals, errors = np.empty((2, lines, lags), float32)
-    count = _find_cells(evidence, shifts, soft, np.empty(lags, float32), totals, errors, cells)
-    return Cells._make(part[:count] for part in cells)
+    count = _find_peaks(evidence, shifts, soft, np.empty(lags, float32), totals, errors, peaks)
+    return Peaks._make(part[:count] for part in peaks)
 
 
 @kernel
-def _find_cells(
-    evidence: Floats, shifts: Indices, soft: Floats, sums: Floats, totals: Floats, errors: Floats, cells: Cells
+def _find_peaks(
+    evidence: Floats, shifts: Indices, soft: Floats, sums: Floats, totals: Floats, errors: Floats, peaks: Peaks
 ) -> int:
     loose, count = float32(0), 0
     for line in range(len(evidence)):
@@ -101,20 +101,20 @@ def _find_cells(
         _add_loosely(evidence[line], soft[0], sums)
         lag = _highest(sums)
         if sums[lag] > loose:
-            loose, cells.lines[0], cells.lags[0] = sums[lag], line, lag
+            loose, peaks.lines[0], peaks.lags[0] = sums[lag], line, lag
     flat = totals.reshape(totals.size)
     best = flat[_highest(flat)]
     if loose > best:
-        cells.evidence[0], cells.errors[0], count = loose, 0, 1
-        _move_hops(evidence[cells.lines[0]], cells.lags[0], shifts[0], _LOOSE_LAGS, 0.0, cells.moves[0])
+        peaks.evidence[0], peaks.errors[0], count = loose, 0, 1
+        _move_hops(evidence[peaks.lines[0]], peaks.lags[0], shifts[0], _LOOSE_LAGS, 0.0, peaks.moves[0])
     for _ in range(_MOST_PLACINGS - count):
         line, lag = divmod(_highest(flat), totals.shape[1])
         if not totals[line, lag] > max(best - _NEAR_NATS, 0):
             break
         error = int(errors[line, lag])
-        cells.evidence[count], cells.lines[count], cells.lags[count] = totals[line, lag], line, lag
-        cells.errors[count] = error
-        _move_hops(evidence[line], lag, shifts[error], 1, _JITTER_NATS, cells.moves[count])
+        peaks.evidence[count], peaks.lines[count], peaks.lags[count] = totals[line, lag], line, lag
+        peaks.errors[count] = error
+        _move_hops(evidence[line], lag, shifts[error], 1, _JITTER_NATS, peaks.moves[count])
         for near in range(max(0, lag - RATE), min(sums.size, lag + RATE + 1)):
             totals[line, near] = 0
         count += 1

@@ -10,7 +10,7 @@ from ....support.arrays import Doubles, Floats, Indices, Samples
 from ....support.kernels.jit import inline, kernel
 from ...dsp.filters import phasor
 
-RATE = 4  # samples a symbol. Beyond two symbol rates, MSK has 36 dB less power than within.
+REPLICA_RATE = 4  # samples a symbol. Beyond two symbol rates, MSK has 36 dB less power than within.
 
 Exact = NDArray[np.complex128]
 
@@ -21,7 +21,7 @@ def modulate_hops(points: Floats, firsts: Doubles, frequencies: Doubles, drifts:
     The frequencies are those at the hops' middles.
     """
     sent = np.zeros((len(points), count), np.complex64)
-    _modulate(points, firsts, frequencies, drifts, np.empty(RATE * points.shape[1]), sent)
+    _modulate(points, firsts, frequencies, drifts, np.empty(REPLICA_RATE * points.shape[1]), sent)
     return sent
 
 
@@ -34,7 +34,7 @@ def fit_echoes(heard: Samples, sent: Samples, echoes: Indices) -> tuple[Samples,
     _sum_by_echo(heard, sent, echoes, np.empty(np.ptp(echoes) + 1, complex), gram, sums)
     gains, fitted = np.linalg.solve(gram, sums[..., None])[..., 0], np.zeros(sent.shape, np.complex64)
     _add_echoes(sent, echoes, gains.astype(np.complex64), fitted)
-    return fitted, (gains.conj() * sums).real.sum(axis=1) / RATE
+    return fitted, (gains.conj() * sums).real.sum(axis=1) / REPLICA_RATE
 
 
 def fit_bending(heard: Samples, sent: Samples, firsts: Doubles, slots: int, knots: int) -> Samples:
@@ -53,16 +53,16 @@ def _modulate(
     slots = points.shape[1]
     for hop in range(len(points)):
         signs = points[hop]
-        first = math.ceil(RATE * firsts[hop])
-        late, phase, before = first / RATE - firsts[hop], 0.0, float32(1)
+        first = math.ceil(REPLICA_RATE * firsts[hop])
+        late, phase, before = first / REPLICA_RATE - firsts[hop], 0.0, float32(1)
         for slot in range(slots):
             step, before = 0.25 * signs[slot] * before, signs[slot]
-            for i in range(RATE):
-                cycles[RATE * slot + i] = phase + step * (late + i / RATE)
+            for i in range(REPLICA_RATE):
+                cycles[REPLICA_RATE * slot + i] = phase + step * (late + i / REPLICA_RATE)
             phase += step
         out, frequency, drift = sent[hop, max(first, 0) :][: cycles.size], frequencies[hop], drifts[hop]
         for i in range(out.size):
-            time = late + np.int32(i) / RATE - slots / 2
+            time = late + np.int32(i) / REPLICA_RATE - slots / 2
             out[i] = phasor(cycles[i] + time * (frequency + time * drift / 2))
 
 
@@ -101,8 +101,8 @@ def _add_echoes(sent: Samples, echoes: Indices, gains: Samples, fitted: Samples)
 @inline
 def _between_knots(first: float, slots: int, knots: int, lower: int) -> tuple[slice, float, float]:
     """Return the samples from a knot to the next, the first one's share of the way there, and each one's step."""
-    length = RATE * slots / (knots - 1)
-    at, end = RATE * first + lower * length, RATE * first + (lower + 1) * length
+    length = REPLICA_RATE * slots / (knots - 1)
+    at, end = REPLICA_RATE * first + lower * length, REPLICA_RATE * first + (lower + 1) * length
     return slice(math.ceil(at), math.ceil(end)), (math.ceil(at) - at) / length, 1 / length
 
 

@@ -29,7 +29,7 @@ def sample_hops(derotated: Samples, firsts: Doubles, count: int) -> tuple[Sample
     return slots, powers
 
 
-def timed(starts: Doubles, derotated: Samples, origins: Doubles, expected: Floats, variances: Doubles) -> Doubles:
+def fit_starts(starts: Doubles, derotated: Samples, origins: Doubles, expected: Floats, variances: Doubles) -> Doubles:
     """Return the starts from which the hops agree best with the `expected` values of their slots.
 
     They are fitted to even steps, of any length, from which each may stray as far as the sender's do. `origins` are the

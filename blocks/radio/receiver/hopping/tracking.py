@@ -9,8 +9,8 @@ from ....support.kernels.jit import kernel, subroutine
 from ...waveforms.hop import HopBurst
 from .band import Band
 from .hops import Hops, Path
-from .timing import sample_hops, timed
-from .tuning import tuned
+from .timing import fit_starts, sample_hops
+from .tuning import fit_frequencies
 
 _MARGIN = 8  # symbols that are read on each side of a hop
 
@@ -29,9 +29,9 @@ class HopTracker:
         burst = self._burst
         expected = burst.pilots if soft_symbols is None else burst.points(soft_symbols)
         variances = np.vecdot(expected, expected) * self._noise
-        self.path = tuned(burst, self.path, self._slots, expected, variances)
+        self.path = fit_frequencies(burst, self.path, self._slots, expected, variances)
         derotated = self._derotated()
-        starts = timed(self.path.starts, derotated, self._hops.origins, expected, variances)
+        starts = fit_starts(self.path.starts, derotated, self._hops.origins, expected, variances)
         self.path = self.path._replace(starts=starts)
         self._sample(derotated)
 

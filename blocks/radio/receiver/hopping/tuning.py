@@ -21,7 +21,7 @@ _DEVIATIONS = np.array([0.03, 0.15])  # of a hop from the burst's curve, for a g
 _STRAY_NATS = 18.0  # the cost of a hop that is further off than that explains
 
 
-def tuned(burst: HopBurst, path: Path, slots: Samples, expected: Floats, variances: Doubles) -> Path:
+def fit_frequencies(burst: HopBurst, path: Path, slots: Samples, expected: Floats, variances: Doubles) -> Path:
     """Return a path with the frequencies at which its `slots` (hops, slots) agree best with the `expected` values.
 
     `variances` are those of each hop's correlation, in noise.

@@ -14,7 +14,7 @@ from psilink.blocks.radio.receiver.hopping.band import Band
 from psilink.blocks.radio.receiver.hopping.evidence import PilotCorrelator
 from psilink.blocks.radio.receiver.hopping.grid import HopGrid
 from psilink.blocks.radio.receiver.hopping.hops import Hops, Path
-from psilink.blocks.radio.receiver.hopping.placing import likeliest_cells
+from psilink.blocks.radio.receiver.hopping.placing import likeliest_peaks
 from psilink.blocks.radio.receiver.hopping.tracking import HopTracker
 from psilink.blocks.radio.receiver.hopping.whitening import noise_levels, whiten_hops
 from psilink.blocks.radio.waveforms.hop import HopBurst
@@ -96,7 +96,7 @@ def test_the_evidence_is_each_hops_pilot_power_over_the_noise():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_likeliest_cells(seed):
+def test_the_likeliest_peaks(seed):
     rng, shifts = np.random.default_rng(seed), np.array([[0, 0, 0], [-2, 0, 2], [2, 0, -2]])
     evidence = rng.exponential(2, (2, 3, 80)).astype(np.float32)
     if is_loose := seed % 2:
@@ -106,7 +106,7 @@ def test_the_likeliest_cells(seed):
     soft[..., :2] = soft[..., -2:] = 0
     sums = np.array([sum(soft[:, hop, 2 + shift :][:, :80] for hop, shift in enumerate(row)) for row in shifts])
     sums[1:] -= 3
-    totals, cells = sums.max(axis=0), list(zip(*likeliest_cells(evidence, shifts), strict=True))
+    totals, cells = sums.max(axis=0), list(zip(*likeliest_peaks(evidence, shifts), strict=True))
     best = totals.max()
     if is_loose:
         total, line, lag, error, moves = cells[0]
@@ -136,7 +136,7 @@ def test_tuning(spread, own):
         curve = best_curve(table, values, curve, 1 / 4, places / 4)[1]
         assert more > evidence + 4
     curve = best_curve(table, values, curve, 1 / 6, bend / 6, 0.5)[1]
-    path = tuning.tuned(BURST, PATH, slots, POINTS, variances)
+    path = tuning.fit_frequencies(BURST, PATH, slots, POINTS, variances)
     np.testing.assert_allclose(path.offsets * SLOTS, means(table, values, [curve] * 2, [0.03, 0.15], 18), atol=0.01)
     np.testing.assert_allclose(path.drifts, to_drifts @ curve, atol=0.03 / SLOTS / BURST.span)
     np.testing.assert_allclose(path.offsets * SLOTS, true, atol=0.1 + own / 2)
@@ -160,7 +160,7 @@ def test_the_matched_filter_and_timing(jitter):
     even, jitters = np.polyval(np.polyfit(TIMES, firsts, 1), TIMES) - firsts, (0.13, 0.35, 3.0)
     blurred = [logsumexp(table[:, None] + log_prior(values[:, None] - values, one, 9), 2) for one in jitters]
     curves = [best_curve(one, values, even, 0.5)[1] for one in blurred]
-    delays = timing.timed(PATH.starts + firsts, rows, PATH.starts, POINTS, SLOTS * powers) - PATH.starts - firsts
+    delays = timing.fit_starts(PATH.starts + firsts, rows, PATH.starts, POINTS, SLOTS * powers) - PATH.starts - firsts
     np.testing.assert_allclose(delays, means(table, values, curves, jitters, 9), atol=0.01)
     np.testing.assert_allclose(delays, true, atol=0.12)
 
