@@ -9,9 +9,10 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime import BITS, Frames, Port
+from ..runtime import BITS, Frames, Port, wire
 from ..runtime.frames import pieces_of
 from ..support.arrays import Indices
+from ..support.errors import WireError
 from ..support.kernels.jit import inline, kernel
 
 Template = NDArray[np.int16]  # a header's bytes, with -1 - field in place of each field's number
@@ -20,15 +21,20 @@ Octets = NDArray[np.uint8]
 _LENGTH, _NUMBER, _OFFSET = _FIELDS = range(3)
 _MARK = 0xFEDCBA9876543200  # plus a field's index, it stands for that field while a template is made
 _MARKED = re.compile(re.escape(msgpack.packb(_MARK)[:-1]) + b"([\0-\2])")
+_VERSION_KEY = msgpack.packb("version")
 _LARGEST, _LONGEST_HEADER = 1 << 60, 256
 
 
 class NativeJoiner:
-    """Joins messages that are like a sound one: one frame each, numbered in turn, and with no tag but `offset`."""
+    """Joins messages that are like a valid one: one frame each, numbered in turn, and with no tag but `offset`.
+
+    A stream's pieces may differ in length. They are then cut afresh, into as many equal ones.
+    """
 
     def __init__(self, header: dict[str, Any], port: Port) -> None:
         self._port, self._dtype = port, np.dtype(header["dtype"]).newbyteorder("<")
-        self._has_offsets = bool(header["tags"])
+        self._follows_on = header["tags"] == {"offset": [None]}
+        self._has_offsets = bool(header["tags"]) and not self._follows_on
         marks: dict[str, Any] = {"shape": [1, _MARK + _LENGTH], "frames": [_MARK + _NUMBER]}
         marks |= {"tags": {"offset": [_MARK + _OFFSET]}} if self._has_offsets else {}
         texts = _MARKED.split(msgpack.packb(header | marks))
@@ -64,7 +70,16 @@ class NativeJoiner:
             elif self._has_offsets:
                 yield from _even_pieces(items, end - first, int(numbers[first]), int(offsets[first]))
             else:
-                yield Frames.of(items.reshape(end - first, -1), int(numbers[first]))
+                frames = Frames.of(items.reshape(end - first, -1), int(numbers[first]))
+                yield frames.tagged(offset=[None] * len(frames)) if self._follows_on else frames
+
+
+def is_next_header(header: bytes, part: bytes) -> bool:
+    """Whether a header came with no array, so that the part after it begins the next message."""
+    try:
+        return _VERSION_KEY in part[:_LONGEST_HEADER] and not wire.decode([header, part])
+    except WireError:
+        return True
 
 
 def _even_pieces(items: NDArray[Any], count: int, number: int, offset: int) -> Iterator[Frames]:

@@ -15,7 +15,7 @@ from ..support.errors import WireError
 from ..support.notices import BAD_FRAMES, Notices
 from ..support.process import POLL_MS
 from ..transport.addresses import parse_address
-from ..transport.sockets import PeerSocket, keys_of
+from ..transport.sockets import LARGE_BYTES, PeerSocket, keys_of
 from .conversion import SampleConversion
 from .framing import stream_tags
 
@@ -83,11 +83,20 @@ class ZmqSink(Block):
         if not native and self._is_one_piece(frames):
             self._send_batch(frames[:1].carrying(frames.data.reshape(1, -1)), len(frames))
             return ()
-        for batch in [frames] if native else (frames[row : row + 1] for row in np.flatnonzero(frames.ok)):
+        for batch in (
+            self._native_batches(frames) if native else (frames[row : row + 1] for row in np.flatnonzero(frames.ok))
+        ):
             self._send_batch(batch, len(batch))
         if not native:
             self.frames_withheld += int(np.sum(~frames.ok))
         return ()
+
+    def _native_batches(self, frames: Frames) -> list[Frames]:
+        """Split a large batch, since a reader's queue counts messages. PUB would drop more, and a loop's are whole."""
+        if self.address.pattern != "push" or self._port.keeps_batches or "turn" in frames.tags or len(frames) < 2:
+            return [frames]
+        rows = max(1, LARGE_BYTES // max(1, frames.data[0].nbytes))
+        return [frames[first : first + rows] for first in range(0, len(frames), rows)]
 
     def _send_batch(self, batch: Frames, frames: int) -> None:
         for message in self.messages(batch, self._await_peer):

@@ -21,14 +21,15 @@ from .framing import Framer
 from .item_stream import ItemStream, StreamMessage
 from .joining import join_bare, join_tagged
 from .kept_input import KeptInput
-from .native_joining import NativeJoiner, load_joining_kernel
+from .native_joining import NativeJoiner, is_next_header, load_joining_kernel
 from .timeline import Timeline
 
-_SHORT_FRAME, _SHORT_MESSAGE_BYTES = 1 << 13, 32 << 10
+_SHORT_FRAME, _SHORT_MESSAGE_BYTES = 1 << 10, 32 << 10
 _LONG_QUEUE = 256  # With 32, waking ZeroMQ's thread takes as long as the short messages themselves.
-_LONG_RUN = 16  # messages, after which more are likely to wait
+_LONG_RUN = 16  # If so many messages were waiting, the next ones probably are too.
 
-Run = Generator[Frames | None, None, list[bytes]]  # It returns what has been read of the message that ended it.
+# Reading a run of messages yields their frames, and returns the parts that it took of the message after them.
+Run = Generator[Frames | None, None, list[bytes]]
 
 
 class ZmqSource(Block):
@@ -108,15 +109,15 @@ class ZmqSource(Block):
         yield from self._end_of_stream()
 
     def _read_with_those_waiting(self, first: list[Any]) -> Iterator[Frames | None]:
-        """Read a message. If that was short and sound, read those that wait behind it as one."""
+        """Read a message. If that was short and valid, read those that wait behind it as one."""
         assert self._subscription
         socket, address = self._subscription.socket, self.address
         malformed = self._notices.losses["malformed messages"]
         yield from self.read(first)
-        is_sound = self._notices.losses["malformed messages"] == malformed
+        is_valid = self._notices.losses["malformed messages"] == malformed
         key, parts = gr_wire.without_key(first) if address.pattern == "pub" else (None, first)
         is_usual = len(parts) == 1 + (address.wire == "native") and address.pattern != "rep" and key != b""
-        if not is_sound or not is_usual or len(parts[-1]) > _SHORT_MESSAGE_BYTES:
+        if not is_valid or not is_usual or len(parts[-1]) > _SHORT_MESSAGE_BYTES:
             return
         keys = [key] if key else []
         if address.wire != "native":
@@ -137,12 +138,17 @@ class ZmqSource(Block):
     def _read_native_run(self, socket: PeerSocket, keys: list[bytes], joiner: NativeJoiner) -> Run:
         begun: list[bytes] = []
         headers, bodies = socket.waiting_pairs(b"".join(keys), joiner.opening, begun)
+        alone = None
+        if headers and not keys and is_next_header(headers[-1], bodies[-1]):  # its array would have ended the run
+            alone, begun = headers.pop(), [bodies.pop(), *begun]
         for joined in joiner.join(headers, bodies) if headers else ():
             if isinstance(joined, Frames):
                 self._messages += len(joined)
-                yield self._taken(joined)
+                yield self._admitted(joined)
             else:
                 yield from self.read(keys + joined)
+        if alone:
+            yield from self.read([alone])
         return begun
 
     def _read_bare_run(self, socket: PeerSocket, keys: list[bytes]) -> Run:
@@ -202,9 +208,9 @@ class ZmqSource(Block):
             raise WireError(f"it carries {kind} of shape {frames.data.shape}, but {port} are wanted")
         if "ok" in frames.tags and not _is_flags(frames.tags["ok"]):
             raise WireError("its tag 'ok' is not true or false for each frame")
-        return self._taken(frames)
+        return self._admitted(frames)
 
-    def _taken(self, frames: Frames) -> Frames:
+    def _admitted(self, frames: Frames) -> Frames:
         if len(frames) and self._port.ordered:
             self._follow(int(frames.numbers[0]), int(frames.numbers[-1]), "turn" in frames.tags)
         frames = frames.carrying(self._conversion.inward(frames.data))

@@ -28,7 +28,7 @@ DEAD_AFTER_SECONDS = 5
 
 _TCP_INFO = struct.Struct("2xBB52xI")  # retransmissions, unanswered probes, and ms since the last acknowledgement
 QUEUED_MESSAGES = 8
-_LARGE_BYTES = 1 << 19  # of a message, above which no more than that are queued
+LARGE_BYTES = 1 << 19  # A larger message shortens the queue to QUEUED_MESSAGES.
 PATIENCE_SECONDS = 5.0  # after which a socket that has had no peer says so
 _WAITING_BYTES, _WAITING_SECONDS = 1 << 20, 0.005  # the most that are taken in one go
 _DONTWAIT = zmq.DONTWAIT.value  # looked up once, since an enum is slow
@@ -51,7 +51,7 @@ class PeerSocket:
     ) -> None:
         self.address, self._binds, self._notices, self.stopping = address, binds, notices, stopping
         self.peers = self.departures = 0
-        self._taken = 0  # messages, since the queues were last shortened
+        self._read = 0  # at least as many as the messages that have been read from any long queue
         self._descriptors: set[int] = set()
         self._silent_since: float | None = None
         self._context = zmq.Context()
@@ -159,22 +159,22 @@ class PeerSocket:
         """Return the next message, or None after POLL_MS."""
         if not self.raw.poll(POLL_MS):
             if (self._binds or self._relay) and not self._descriptors:
-                self._taken = 0  # the next peer gets a new queue
+                self._read = 0  # the next peer gets a new queue
             return None
         parts = [part.buffer for part in self.raw.recv_multipart(copy=False)]
-        self._taken += 1
-        if len(parts[-1]) > _LARGE_BYTES:
+        self._read += 1
+        if len(parts[-1]) > LARGE_BYTES:
             self._shorten_queues()
         return self._within_the_limit(parts)
 
     def _shorten_queues(self) -> None:
         """Keep large messages from filling the memory. A queue counts messages, and each peer has its own.
 
-        That is only safe while a long queue has given fewer than a short one holds. ZeroMQ's thread hears of what was
-        taken at every half queue, so it would otherwise find the queue full for ever.
+        ZeroMQ's thread learns what was read only at every half queue. So once `QUEUED_MESSAGES` have been read from a
+        long queue, to shorten it would make it look full for ever.
         """
-        if self._taken < QUEUED_MESSAGES:
-            self.raw.rcvhwm, self._taken = QUEUED_MESSAGES, 0
+        if self._read < QUEUED_MESSAGES:
+            self.raw.rcvhwm, self._read = QUEUED_MESSAGES, 0
 
     def waiting(self, key: bytes, stray: list[bytes]) -> Iterator[bytes]:
         """Yield the first part, after any `key`, of each message that waits. While they come, wait 1 ms for more.
@@ -188,7 +188,7 @@ class PeerSocket:
         with suppress(zmq.Again):
             while room > 0 and clock() < until:
                 part, flags = first_part(flags), 0
-                self._taken += 1
+                self._read += 1
                 if (size := len(part)) <= may_be_key and self.raw.rcvmore:
                     stray.append(part)
                     return
@@ -208,7 +208,7 @@ class PeerSocket:
                     break
                 seconds.append(second := next_part())
                 room, flags = room - len(second), 0
-        self._taken += len(firsts)
+        self._read += len(firsts) + len(seconds)  # either may have been a whole message
         if len(firsts) > len(seconds):
             stray += [key, firsts.pop()] if key else [firsts.pop()]
         return firsts, seconds
@@ -219,7 +219,7 @@ class PeerSocket:
                 return self.raw.recv()
             # What the subscription would not have let in is a further part of the last message.
             stray.extend([part] if part.startswith(self.address.key.encode()) else [key, part])
-            self._taken += 1
+            self._read += 1
             raise zmq.Again
 
         return after_key if key else self.raw.recv

@@ -5,7 +5,21 @@ import numpy as np
 import pytest
 import zmq
 
-from psilink.blocks import ANY, BITS, IQ, ArraySink, ArraySource, Flowgraph, Frames, Gain, Head, ZmqSink, ZmqSource
+from psilink.blocks import (
+    ANY,
+    BITS,
+    BYTES,
+    IQ,
+    LLR,
+    ArraySink,
+    ArraySource,
+    Flowgraph,
+    Frames,
+    Gain,
+    Head,
+    ZmqSink,
+    ZmqSource,
+)
 from psilink.blocks.formats.gnuradio.gr_wire import Tag, pack_header, pack_pdu
 from psilink.blocks.io.framing import stream_tags
 from psilink.blocks.runtime import wire
@@ -157,3 +171,31 @@ def test_a_damaged_native_header_is_read_as_it_is_alone():
         message[0] = header[:place] + rng.bytes(rng.integers(3)) + header[place + rng.choice([0, 1, 99]) :]
     batches, expected, _ = joined_and_alone(messages, "", IQ, "native")
     assert rows_of(batches) == rows_of(expected) and 1000 <= len(rows_of(batches)) < 1100
+
+
+@pytest.mark.parametrize("key", ["", "iq"])
+def test_a_native_header_with_no_array_costs_no_other_message(key):
+    good = [native(n, 4 * n, 4) for n in range(30)]
+    messages = [*good[:10], good[10][:1], *good[10:], good[0][:1], wire.END_OF_STREAM]
+    keyed = [[key.encode()] * bool(key) + parts for parts in messages]
+    batches, expected, counted = joined_and_alone(keyed, f",sub,key={key}" if key else "", IQ, "native")
+    assert rows_of(batches) == rows_of(expected) and len(rows_of(batches)) == 30 and counted == len(messages)
+
+
+def test_native_payloads_may_look_like_headers_and_pieces_may_just_follow_on():
+    payload = np.frombuffer(wire.END_OF_STREAM[0], np.uint8)
+    messages = [wire.encode(Frames.of(payload, n).tagged(offset=[None]), BYTES.kind) for n in range(200)]
+    batches, expected, _ = joined_and_alone(messages, "", BYTES, "native")
+    assert rows_of(batches) == rows_of(expected) and len(batches) < 50 and all("offset" in one.tags for one in batches)
+
+
+def test_a_sink_sends_a_large_batch_in_messages_that_a_long_queue_can_hold():
+    frames, address = np.arange(1 << 20, dtype=np.float32).reshape(-1, 256), free_address()
+    with zmq.Context() as context, context.socket(zmq.PULL) as reader:
+        reader.connect(address)
+        (sink := ZmqSink(address, LLR)).start()
+        sink.process("in", Frames.of(frames, 0))
+        sink.flush()
+        sink.stop()
+        arrived = list(iter(lambda: wire.decode(reader.recv_multipart()).frames, None))
+    assert max(one.data.nbytes for one in arrived) <= 1 << 19 and np.array_equal(Frames.joined(arrived).data, frames)
