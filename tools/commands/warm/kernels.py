@@ -7,6 +7,7 @@ from psilink.blocks.codes import CmCode, MultilevelCode, PolarCode, load_code
 from psilink.blocks.codes.catalogue import warm_up
 from psilink.blocks.codes.frame_starts import StartEvidence
 from psilink.blocks.codes.multilevel.code import load_every_kernel
+from psilink.blocks.io.native_joining import load_joining_kernel
 from psilink.blocks.protocol import erasure
 from psilink.blocks.radio.dsp.bpsk import bpsk
 from psilink.blocks.radio.dsp.levels import measure_esn0_db
@@ -37,5 +38,6 @@ def load_all() -> None:
     StartEvidence(dense := MultilevelCode.load("iot40")).quick(np.ones(dense.n, np.float32))
     line_sums.load_kernels()
     HopSearch.load_kernels()
+    load_joining_kernel()
     one = np.ones((1, 1), np.uint8)
     erasure.solve(one, erasure.multiply(one, one))
