@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -37,11 +38,13 @@ class NativeJoiner:
         self._has_offsets = bool(header["tags"]) and not self._follows_on
         marks: dict[str, Any] = {"shape": [1, _MARK + _LENGTH], "frames": [_MARK + _NUMBER]}
         marks |= {"tags": {"offset": [_MARK + _OFFSET]}} if self._has_offsets else {}
-        texts = _MARKED.split(msgpack.packb(header | marks))
-        self.opening = texts[0]  # with which each such header begins
-        self._template = np.array(
-            [-1 - one if i % 2 else one for i, text in enumerate(texts) for one in text], np.int16
-        )
+        self._texts = _MARKED.split(msgpack.packb(header | marks))  # between the fields, and each field's index in turn
+        self.opening = self._texts[0]  # with which each such header begins
+
+    @cached_property
+    def _template(self) -> Template:
+        """Made only once messages wait, since most lone ones have none behind them."""
+        return np.array([-1 - one if i % 2 else one for i, text in enumerate(self._texts) for one in text], np.int16)
 
     @classmethod
     def like(cls, packed_header: Any, port: Port) -> "NativeJoiner | None":
@@ -76,10 +79,13 @@ class NativeJoiner:
 
 def is_next_header(header: bytes, part: bytes) -> bool:
     """Whether a header came with no array, so that the part after it begins the next message."""
+    if _VERSION_KEY not in part[:_LONGEST_HEADER]:
+        return False
     try:
-        return _VERSION_KEY in part[:_LONGEST_HEADER] and not wire.decode([header, part])
+        wire.decode([header, part])  # an array may hold that word too
     except WireError:
         return True
+    return False
 
 
 def _even_pieces(items: NDArray[Any], count: int, number: int, offset: int) -> Iterator[Frames]:

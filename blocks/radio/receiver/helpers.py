@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Generic, TypeVar
 
 Job = TypeVar("Job")
@@ -20,22 +21,22 @@ class Helpers:
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         waiting, results = iter(list(enumerate(jobs))), {}
 
-        def take_turns(_: None) -> None:
+        def take_turns() -> None:
             for number, job in waiting:
                 results[number] = work(job)
 
-        others = [self.start(take_turns, None) for _ in range(min(self.threads, len(jobs)) - 1)]
-        take_turns(None)
+        others = [self.start(take_turns) for _ in range(min(self.threads, len(jobs)) - 1)]
+        take_turns()
         for other in others:
             if not other.cancel():
                 other.result()
         return [results[number] for number in range(len(jobs))]
 
-    def start(self, work: Callable[[Job], Result], job: Job) -> Future[Result]:
+    def start(self, job: Callable[[], Result]) -> Future[Result]:
         """Have one of the other threads do a job."""
 
         def timed() -> Result:
-            started, result = time.thread_time(), work(job)
+            started, result = time.thread_time(), job()
             spent = time.thread_time() - started
             self.cpu_seconds += spent
             return result
@@ -63,7 +64,7 @@ class WorkAhead(Generic[Key, Result]):
                 del self._started[other]
         for other in likely_next:
             if other not in self._started:
-                self._started[other] = self._helpers.start(work, other)
+                self._started[other] = self._helpers.start(partial(work, other))
         if (wanted := self._started.pop(job, None)) is None:
             return work(job)
         for other in likely_next:  # rather than wait for a helper

@@ -22,7 +22,11 @@ Lanes = Any  # in annotations
 INDEX = ir.IntType(32)
 
 
-class LanesType(types.Type):  # type: ignore[misc]
+class VectorType(types.Type):  # type: ignore[misc]
+    count: int
+
+
+class LanesType(VectorType):
     def __init__(self, count: int) -> None:
         super().__init__(f"psilink_lanes{count}")
         self.count = count
@@ -230,15 +234,17 @@ def _lanes_among(*kinds: Any) -> Any:
     return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
 
 
-def _lowered(write: Callable[..., Any]) -> Callable[..., Any]:
+def lowered(write: Callable[..., Any], element: Any = types.float32) -> Callable[..., Any]:
+    """Make a code generator that gives `write` its operands, with each number as a vector of that `element` type."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def operand(value: Any, kind: Any) -> Any:
-            if isinstance(kind, LanesType):
+            if isinstance(kind, VectorType):
                 return value
-            number = context.cast(builder, value, kind, types.float32)
-            return repeated(builder, number, lanes.count) if lanes else number
+            number = context.cast(builder, value, kind, element)
+            return repeated(builder, number, count) if count else number
 
-        lanes = _lanes_among(*signature.args)
+        count = next((kind.count for kind in signature.args if isinstance(kind, VectorType)), 0)
         return write(builder, *map(operand, args, signature.args))
 
     return build
@@ -246,7 +252,7 @@ def _lowered(write: Callable[..., Any]) -> Callable[..., Any]:
 
 def _on_pairs(write: Callable[..., Any]) -> Callable[..., Any]:
     """Define a function of two vectors, which also works on float32 numbers alone."""
-    return operation(lambda _, a, b: ((_lanes_among(a, b) or types.float32)(a, b), _lowered(write)))
+    return operation(lambda _, a, b: ((_lanes_among(a, b) or types.float32)(a, b), lowered(write)))
 
 
 smaller = _on_pairs(_smaller)
@@ -257,7 +263,7 @@ copy_sign = _on_pairs(lambda builder, magnitude, sign: _call(builder, "copysign"
 @operation
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """Return a * b + c."""
-    return a(a, b, c), _lowered(lambda builder, *operands: _call(builder, "fmuladd", *operands))
+    return a(a, b, c), lowered(lambda builder, *operands: _call(builder, "fmuladd", *operands))
 
 
 def _define_operators() -> None:
@@ -265,10 +271,10 @@ def _define_operators() -> None:
         for function in getattr(operator, name), getattr(operator, f"i{name}"):
             type_callable(function)(lambda _: lambda a, b: _lanes_among(a, b))
             for kinds in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
-                lower_builtin(function, *kinds)(_lowered(getattr(ir.IRBuilder, instruction)))
+                lower_builtin(function, *kinds)(lowered(getattr(ir.IRBuilder, instruction)))
     for function, write in (operator.neg, ir.IRBuilder.fneg), (abs, lambda builder, a: _call(builder, "fabs", a)):
         type_callable(function)(lambda _: lambda a: _lanes_among(a))
-        lower_builtin(function, LanesType)(_lowered(write))
+        lower_builtin(function, LanesType)(lowered(write))
 
 
 _define_operators()

@@ -4,40 +4,29 @@ They take + - and *, which wrap round. A number among the operands stands for th
 """
 
 import operator
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .simd import INDEX, address, operation, repeated
+from .simd import INDEX, VectorType, address, lowered, operation, repeated
 
 SHORTS = 32
 
 _NARROW, _WIDENED = ir.VectorType(ir.IntType(16), SHORTS), ir.VectorType(INDEX, SHORTS)
 
 
-class _ShortsType(types.Type):  # type: ignore[misc]
-    pass
+class _ShortsType(VectorType):
+    count = SHORTS
 
 
 _shorts = _ShortsType("psilink_shorts")
 register_model(_ShortsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _NARROW))
 
 
-def _lowered(write: Callable[..., Any]) -> Callable[..., Any]:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def operand(value: Any, kind: Any) -> Any:
-            return (
-                value if kind == _shorts else repeated(builder, context.cast(builder, value, kind, types.int16), SHORTS)
-            )
-
-        return write(builder, *map(operand, args, signature.args))
-
-    return build
-
-
+_lowered = partial(lowered, element=types.int16)
 for _name in "add", "sub", "mul":
     type_callable(getattr(operator, _name))(lambda _: lambda a, b: _shorts if a == _shorts else None)
     for _other in _ShortsType, types.Integer:

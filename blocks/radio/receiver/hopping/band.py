@@ -172,11 +172,8 @@ def _cut_frames(pairs: Floats, first: int, window: Floats, frames: Floats) -> No
     for row in range(len(frames)):
         for frame in range(frames.shape[1]):
             for side in range(2):
-                at, out, weights = (
-                    (first + frame + side) * half,
-                    frames[row, frame, side * half :],
-                    window[side * half :],
-                )
+                at = (first + frame + side) * half
+                out, weights = frames[row, frame, side * half :], window[side * half :]
                 own = pairs[row, at : at + half] if at >= 0 else pairs[row, :0]
                 for i in range(own.size):
                     out[i] = own[i] * weights[i]

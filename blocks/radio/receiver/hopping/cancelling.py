@@ -14,9 +14,8 @@ from .replicas import REPLICA_RATE, fit_bending, fit_echoes, modulate_hops
 from .whitening import noise_levels
 
 _ALONE = np.array([0])
-_ECHOES = np.array(
-    [0, -4, -2, -1, 1, 2, 4]
-)  # in samples: they take up a sender's filter, a timing error, and multipath
+# Delays in samples. These copies take up a sender's filter, a timing error, and multipath.
+_ECHOES = np.array([0, -4, -2, -1, 1, 2, 4])
 _SNR_A_KNOT, _MOST_KNOTS = 200, 24  # A hop's gain may bend once for so much of its energy over N0.
 _STRONG_SNR = 150  # of a hop. Below this, what one gain leaves of it cannot be found again.
 # Interference that fits a hop by chance leaves far more of itself than it adds. A hop is taken to be disturbed if more

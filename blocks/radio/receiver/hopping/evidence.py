@@ -88,11 +88,8 @@ def _over_noise(filtered: Samples, length: int, passed: Doubles, noise: Floats, 
         least = float32(0.25 * loudest + 1e-30)
         for line in range(len(evidence)):
             # Whitening leaves the noise uneven over frequency, so each line's filter lets another amount through.
-            own, out, scale = (
-                filtered[line, hop],
-                evidence[line, hop],
-                float32(passed[MOST_LINES, hop] / passed[line, hop]),
-            )
+            scale = float32(passed[MOST_LINES, hop] / passed[line, hop])
+            own, out = filtered[line, hop], evidence[line, hop]
             for lag in range(noise.size):
                 power = own[lag].real * own[lag].real + own[lag].imag * own[lag].imag
                 out[lag] = scale * power / (noise[lag] if noise[lag] > least else least)

@@ -19,7 +19,7 @@ from .tracking import HopTracker
 
 
 @cache
-def load_every_kernel() -> None:
+def load_hop_kernels() -> None:
     """Take a little noise through each step."""
     burst, candidate = HopBurst(128, 1024, HopPlan("tiny", 1e9, 2)), HopCandidate(0, 0, 0, 0, 0)
     grid = HopGrid(burst, SearchRanges(0, 0, 0))

@@ -31,7 +31,7 @@ from .comb_maps import CombMaps
 from .grid import SEGMENT, HopGrid
 from .hops import Path
 from .leads import Leads
-from .loading import load_every_kernel
+from .loading import load_hop_kernels
 from .patterns import HopCandidate, PatternSearch, interleaved
 from .record import HopDelivered, HopRecord
 
@@ -62,7 +62,7 @@ class HopSearch(Search[HopCandidate, HopAttempt, HopDelivered]):
 
     @staticmethod
     def load_kernels() -> None:
-        load_every_kernel()
+        load_hop_kernels()
 
     def expect(self, spans_ppm: list[tuple[float, float]]) -> None:
         scale = self.grid.carrier / 1e6
